@@ -1,12 +1,14 @@
 """The body of a command, within limits of size and time."""
 
 import asyncio
+from typing import Any
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
 from adapters.web.replies import Problem
-from cem.runtime.parsing import MAX_BYTES
+from cem.model.request import Rejected
+from cem.runtime.parsing import MAX_BYTES, decode
 
 BODY_S = 10
 
@@ -28,3 +30,10 @@ async def read_body(request: web.Request) -> bytes:
     except (OSError, HttpProcessingError, web.RequestPayloadError):
         raise Problem(400, "the request broke off") from None
     return body
+
+
+async def read_json(request: web.Request) -> dict[str, Any]:
+    try:
+        return decode(await read_body(request) or b"{}")
+    except Rejected as problem:
+        raise Problem(400, str(problem)) from None

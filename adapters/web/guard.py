@@ -13,6 +13,8 @@ from yarl import URL
 
 from adapters.hosts import is_loopback
 from adapters.web.connection import Connection
+from adapters.web.login import LOGIN, Login
+from adapters.web.owner import OWNER
 from adapters.web.replies import Problem
 from cem.model.request import Refusal, Rejected
 from cem.runtime.bucket import Bucket
@@ -23,10 +25,15 @@ log = logging.getLogger(__name__)
 RATE_PER_S, BURST = 50, 200
 # So few that strangers need months to push anything out of the journal.
 FAILURES_PER_S, FAILURES_BURST = 1 / 60, 20
-# No actor can have this name.
-STRANGER = "(unknown)"
+# No actor can have these names.
+STRANGER, THE_OWNER = "(unknown)", "(owner)"
 ACTOR = web.RequestKey("actor", str)
-"""Absent for a reader on loopback who shows no token."""
+"""Absent for the owner, and for a reader on loopback who shows no token."""
+FREE = web.RequestKey("free", bool)
+"""Whether the caller is on loopback, where reading needs no login."""
+PAGE = "/static"
+# These hold nothing about the site, or decide for themselves what to show.
+_OPEN = ("/", f"{PAGE}/{{name}}", "/dashboard/overview", LOGIN)
 
 _HEADERS = {
     "Server": "cem",
@@ -38,8 +45,8 @@ _HEADERS = {
 
 
 class Guard:
-    def __init__(self, port: GridPort, on_loopback: bool, clock: Callable[[], float]) -> None:
-        self._port, self._on_loopback, self._clock = port, on_loopback, clock
+    def __init__(self, port: GridPort, login: Login, on_loopback: bool, clock: Callable[[], float]) -> None:
+        self._port, self._login, self._on_loopback, self._clock = port, login, on_loopback, clock
         self._rates: dict[tuple[str | None, bool], Bucket] = defaultdict(lambda: Bucket(RATE_PER_S, BURST))
         self._failures = Bucket(FAILURES_PER_S, FAILURES_BURST)
 
@@ -66,13 +73,30 @@ class Guard:
             raise Problem(403, "pages of other sites may not call the gateway")
         reads = request.method in ("GET", "HEAD")
         relayed = "Forwarded" in request.headers or "X-Forwarded-For" in request.headers
-        if "Authorization" in request.headers or not (reads and self._on_loopback and not relayed):
-            request[ACTOR] = self._bearer(request) or self._turn_away(request, reads)
+        request[FREE] = self._on_loopback and not relayed
+        caller = self._caller(request, reads)
         # Reading has its own allowance, so that an eager poll cannot block a command.
-        if not self._rates[request.get(ACTOR), reads].take(self._clock()):
+        if not self._rates[caller, reads].take(self._clock()):
             raise Problem(429, f"more than {RATE_PER_S} calls a second")
         if request.transport:
             cast(Connection, request.transport).renew()
+
+    def _caller(self, request: web.Request, reads: bool) -> str | None:
+        # By the route that will serve it, so that no other spelling of a path gets around this.
+        resource = request.match_info.route.resource
+        path = resource.canonical if resource else ""
+        owners = path.startswith(OWNER)
+        if "Authorization" not in request.headers:
+            if self._login.knows(request) and (reads or owners or path in _OPEN):
+                return THE_OWNER
+            if path in _OPEN or (request[FREE] and (reads or path == "/dashboard/demo")):
+                return None
+            if owners:
+                raise Problem(401, f"log in at {LOGIN} first")
+        request[ACTOR] = self._bearer(request) or self._turn_away(request, reads)
+        if owners:
+            raise Problem(403, "only the owner may do this")
+        return request[ACTOR]
 
     def _bearer(self, request: web.Request) -> str | None:
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")

@@ -11,6 +11,8 @@ from cem.config.references import LocalFile, Secret, reveal
 from cem.errors import BadInput
 from cem.model.schema import Host, Percent, Port, Schema, Size
 
+LEAST_PASSWORD = 10
+
 Text = Annotated[str, Field(max_length=200)]
 
 
@@ -63,7 +65,15 @@ class Http(Schema):
     tls: ServerTls | None = None
     insecure: bool = False
     """Allows listening beyond loopback without TLS."""
+    password: Secret | None = None
+    """The owner's, for the dashboard."""
     sgr: Agreement = Field(default_factory=Agreement)
+
+    def revealed_password(self) -> str | None:
+        password = reveal(self.password) if self.password else None
+        if password is not None and len(password) < LEAST_PASSWORD:
+            raise BadInput(f"the password should have at least {LEAST_PASSWORD} characters")
+        return password
 
     @model_validator(mode="after")
     def _safe(self) -> Self:
@@ -75,5 +85,6 @@ class Http(Schema):
 
 
 def check(settings: Http) -> None:
+    settings.revealed_password()
     if settings.tls:
         settings.tls.context()

@@ -10,9 +10,12 @@ from aiohttp import web
 
 from adapters.hosts import is_loopback
 from adapters.web.api import ROOT, Api
+from adapters.web.dashboard.routes import Dashboard
 from adapters.web.guard import Guard
 from adapters.web.listener import Listener
+from adapters.web.login import Login
 from adapters.web.openapi import openapi
+from adapters.web.owner import OwnerApi
 from adapters.web.settings import Http, check
 from adapters.web.sgr.routes import Product
 from cem.config.plugins import UpstreamAdapter
@@ -37,7 +40,9 @@ class HttpUpstream:
     def __init__(self, settings: Http, port: GridPort) -> None:
         self._settings, self._port = settings, port
         self._shown: dict[str, Mapping[str, Any]] = {}
-        self._config = port.config()
+        self._config = port.owner.filed
+        self._login = Login(settings, monotonic)
+        self.dashboard = Dashboard(port, self._shown, self._login)
 
     async def start(self) -> None:
         host, port, tls = self._settings.host, self._settings.port, self._settings.tls
@@ -57,8 +62,9 @@ class HttpUpstream:
 
     def show(self, name: str, document: Mapping[str, object]) -> None:
         self._shown[name] = document
-        if self._config is not self._port.config():
-            self._config = self._port.config()
+        if self._config is not self._port.owner.filed:
+            self._config = self._port.owner.filed
+            self._login.renew_password()
             self._renew_certificate()
 
     async def close(self) -> None:
@@ -73,10 +79,14 @@ class HttpUpstream:
         async def describe(_: web.Request) -> web.Response:
             return web.json_response(text=description)
 
-        application = web.Application(middlewares=[Guard(self._port, on_loopback, monotonic).middleware])
+        guard = Guard(self._port, self._login, on_loopback, monotonic)
+        application = web.Application(middlewares=[guard.middleware])
         application.add_routes(
             [
                 *Api(self._port, self._shown).routes(),
+                *self._login.routes(),
+                *OwnerApi(self._port).routes(),
+                *self.dashboard.routes(),
                 web.get(f"{ROOT}/openapi.json", describe),
                 *Product(self._port, self._shown, self._settings.sgr).routes(),
             ]

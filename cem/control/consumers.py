@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from cem.control import curtail, needs, ramp
+from cem.control import curtail, needs, owner, ramp
 from cem.control.cycle import Cycle, Limit
 from cem.control.devices import PHASES, TOLERANCE, Consumer
 from cem.control.follow_plan import PLAN
@@ -100,7 +100,7 @@ def _fit_to_plan(cycle: Cycle, wants: dict[str, Need], reasons: dict[str, str]) 
         if name in wants and named[name].modulates and draw.only_w:
             wants[name] = Need(draw.only_w, draw.only_w, draw.only_w, wants[name].phases)
         if name in wants and not draw.surplus:
-            need, reasons[name] = wants.pop(name), PLAN.text
+            need, reasons[name] = wants.pop(name), (owner.cause_for(cycle, name) or PLAN).text
             if draw.power_w:
                 power_w = clamp(planned_w(cycle, named[name]), need.least_w, need.most_w)
                 wants[name] = replace(need, wanted_w=min(need.wanted_w, power_w), most_w=power_w)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from cem.control import owner
 from cem.control.cycle import Cycle
 from cem.control.devices import Engine
 from cem.control.follow_plan import PLAN
@@ -40,7 +41,7 @@ def run_generators(cycle: Cycle) -> None:
             planned_w = cycle.intents.outputs_w.get(engine.name, 0)
             wanted = _wanted(cycle, engine, history, need_w, most_w, planned=planned_w >= engine.least_w / 2)
             if planned_w > max(0, need_w):
-                need_w, reason = planned_w, PLAN.text
+                need_w, reason = planned_w, (owner.cause_for(cycle, engine.name) or PLAN).text
             if wanted != history.running and (history.free(engine, cycle.now) or engine.too_hot):
                 history = EngineHistory(wanted, cycle.now)
             cycle.remember(engine.name, history)

@@ -42,6 +42,10 @@ class PumpHistory:
             run_since = (now if run_since is None else run_since) if pump.running else None
         return replace(self, run_since=run_since, locks=tuple(at for at in self.locks if at > now - DAY_S))
 
+    def has_spare_lock(self, pump: Pump) -> bool:
+        """The day's last lock is left to the grid side."""
+        return self.mode == "HP_LOCKED" or len(self.locks) < pump.asset.max_locks_per_day - 1
+
     def lock_left_s(self, pump: Pump, now: float) -> float:
         """How long the present lock, or a new one, may last."""
         most_s = 60 * pump.asset.max_lock_min

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from cem.control import ramp
+from cem.control import owner, ramp
 from cem.control.cycle import Cycle
 from cem.control.devices import TOLERANCE, Pump
 from cem.control.ranges import Cause, clamp
@@ -44,10 +44,10 @@ def set_power(cycle: Cycle) -> None:
         state = cycle.setpoints[pump.name].get(SG_MODE)
         if not pump.has(PUMP_POWER) or pump.too_cold or (state and state.value == "HP_LOCKED"):
             continue
-        options = [(asked[pump.name], Cause.of(request))] if request and pump.name in asked else []
-        options += _from_the_grid(
-            cycle, pump, boosted=state is not None and not request and pump.name not in cycle.intents.modes
-        )
+        free = pump.name not in owner.taken(cycle)
+        options = [(asked[pump.name], Cause.of(request))] if request and pump.name in asked and free else []
+        boosted = free and state is not None and not request and pump.name not in cycle.intents.modes
+        options += _from_the_grid(cycle, pump, boosted=boosted)
         if options:
             power_w, cause = min(options, key=lambda option: option[0])
             power_w = float(round(clamp(power_w, pump.least_w, pump.most_w)))
@@ -91,7 +91,7 @@ def _judge(cycle: Cycle, request: Request, asked: Mapping[str, float]) -> None:
         if not pump.has(PUMP_POWER):
             cycle.report(request, Verdict.PARTIAL, f"{pump.name} takes only the state, and no power")
         elif setpoint is None:
-            cycle.report(request, Verdict.PARTIAL, f"{pump.name} is locked or too cold for a power setpoint")
+            cycle.report(request, Verdict.PARTIAL, f"{pump.name} is locked, too cold or overridden")
         else:
             cycle.depends_on(request, [pump.name], PUMP_POWER)
             given_w = as_number(setpoint.value) or 0

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import cast
 
-from cem.control import commitment
+from cem.control import commitment, owner
 from cem.control.cycle import Cycle
 from cem.control.devices import TOLERANCE, Pump
 from cem.control.follow_plan import PLAN
@@ -51,6 +51,7 @@ def switch_pumps(cycle: Cycle) -> None:
         mine = asked if pump.asset.flexible else []
         due = [(mode, r) for mode, r in mine if cycle.now >= _turn(r, pump, flexible)]
         wishes = [*_shed(cycle, pump, grid_w), *(_Wish(m, Cause.of(r), True) for m, r in due if r.binding)]
+        wishes += [_Wish(*own) for own in [owner.pump_wish(cycle, pump, history)] if own]
         wishes += _committed(cycle, pump, history)
         wishes += [_Wish(m, Cause.of(r)) for m, r in due if not r.binding]
         wishes += (
@@ -170,10 +171,8 @@ def _shed(cycle: Cycle, pump: Pump, grid_w: float | None) -> list[_Wish]:
 
 
 def _planned(cycle: Cycle, pump: Pump, history: PumpHistory) -> list[_Wish]:
-    """The plan leaves the day's last lock to the grid side."""
     mode = cycle.intents.modes[pump.name]
-    spare = history.mode == "HP_LOCKED" or len(history.locks) < pump.asset.max_locks_per_day - 1
-    return [_Wish(mode, PLAN)] if mode != "HP_LOCKED" or spare else []
+    return [_Wish(mode, PLAN)] if mode != "HP_LOCKED" or history.has_spare_lock(pump) else []
 
 
 def _committed(cycle: Cycle, pump: Pump, history: PumpHistory) -> list[_Wish]:

@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from statistics import fmean
+from typing import NamedTuple
 
 from cem.control import sensing, steering, var_loop
 from cem.control.curve_function import CurveFunction, Member
@@ -109,6 +112,51 @@ def plant_ratings(inverters: list[Inverter]) -> dict[str, Value | None]:
         "VArMax": total([inverter.rating_var for inverter in able]),
         "VArAval": float(round(sum(inverter.available_var for inverter in able if inverter.state.online))),
     }
+
+
+class OperatingPoint(NamedTuple):
+    """Of the inverters that follow a Q(U) curve, as one plant."""
+
+    pairs: list[tuple[float, float]]
+    """Volts and vars."""
+    voltage_v: float | None
+    reactive_var: float
+    cause: str
+
+
+def operating_point(cycle: Cycle) -> OperatingPoint | None:
+    request = next((r for r in cycle.requests(VOLT_VAR.name) if r.points and VOLT_VAR.selected(r)), None)
+    function, curve, cause = VOLT_VAR, cycle.site.grid_code.volt_var, steering.GRID_CODE.text
+    if request and (following := _following(cycle, str(request))):
+        with suppress(Rejected):
+            function = _lowered(request, plant_ratings(steering.flexible(cycle)))
+        curve, cause = function.curve_for(cycle, request, following[0]), str(request)
+    if not (curve and (following := _following(cycle, cause))):
+        return None
+    nominal_v = cycle.site.nominal_voltage_v
+    base = sum(_reference_var(inverter, curve.reference, function.var_share) for inverter in following)
+    known = [
+        100 * inverter.voltage_v / (inverter.asset.nominal_voltage_v or nominal_v)
+        for inverter in following
+        if inverter.voltage_v
+    ]
+    return OperatingPoint(
+        [(x * nominal_v / 100, y * base / 100) for x, y in curve.in_percent(nominal_v).pairs],
+        fmean(known) * nominal_v / 100 if known else cycle.meter.voltage_v if cycle.meter else None,
+        sum(inverter.number(REACTIVE_POWER) or 0 for inverter in following),
+        cause,
+    )
+
+
+def _following(cycle: Cycle, cause: str) -> list[Inverter]:
+    return [
+        inverter
+        for inverter in cycle.inverters
+        if any(
+            point in (VAR_CURVE, VAR_SETPOINT) and setpoint.value is not None and setpoint.reason == cause
+            for point, setpoint in cycle.setpoints[inverter.name].items()
+        )
+    ]
 
 
 def _lowered(request: Request, plant: Mapping[str, Value | None]) -> VoltVar:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from cem.control import owner
 from cem.control.cycle import Cycle
 from cem.control.devices import Charger, Consumer, Engine, Inverter, Pump, Store
 from cem.control.generator import EngineHistory
@@ -36,6 +37,10 @@ def offers_now(cycle: Cycle) -> tuple[Offer, dict[str, Offer]]:
         if device.asset.flexible and device.steerable:
             offer = _generator(cycle, device) if isinstance(device, Engine) else _consumer(cycle, device)
             (smooth if device.modulates and not isinstance(device, Charger) else stepped)[device.name] = offer
+
+    for name in owner.taken(cycle):
+        smooth.pop(name, None)
+        stepped.pop(name, None)
 
     grid, grid_w = cycle.grid(), cycle.grid_w
     if grid_w is None:

@@ -9,6 +9,7 @@ from pydantic import Field
 from cem.model.assets import Asset
 from cem.model.commitment import Terms
 from cem.model.grid_code import GridCode
+from cem.model.owner import Wishes
 from cem.model.points import Mode
 from cem.model.schema import Number, Percent, Rating, Schema, Size
 from cem.model.truth_table import Row
@@ -56,3 +57,4 @@ class Site:
     fuse_a: float | None = None
     has_tariff: bool = False
     terms: Terms = field(default_factory=Terms)
+    wishes: Wishes = field(default_factory=Wishes)

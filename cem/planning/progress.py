@@ -27,6 +27,8 @@ class Job:
 class Car:
     departs_at: float
     charged_wh: float = 0
+    departure: int | None = None
+    """The time of day that `departs_at` was made from."""
 
 
 @dataclass
@@ -57,9 +59,13 @@ class Progress:
                 or not plugged_in.get(name, name in self.cars)
             ):
                 self.cars.pop(name, None)
-            elif name not in self.cars or self.cars[name].departs_at <= now:
+                continue
+            car = self.cars.get(name)
+            staying = car is not None and car.departs_at > now
+            if not (car and staying and car.departure in (None, charger.departure)):
                 day = _window((charger.departure, charger.departure), timezone, now)
-                self.cars[name] = Car(day.end if day else now)
+                charged_wh = car.charged_wh if car and staying else 0
+                self.cars[name] = Car(day.end if day else now, charged_wh, charger.departure)
 
     def add(
         self, now: float, seconds: float, running: Mapping[str, bool], drawn_w: Mapping[str, float]

@@ -26,6 +26,7 @@ from cem.runtime.desk import Desk
 from cem.runtime.faults import Faults
 from cem.runtime.inputs import Inputs
 from cem.runtime.outbox import Outbox
+from cem.runtime.owner import Owner
 from cem.runtime.planner import EARLIEST, Planner, standing_draws
 from cem.runtime.ports import GridPort, Incoming
 from cem.runtime.replies import final_answer
@@ -50,6 +51,7 @@ class Gateway:
 
     def __init__(self, config: SiteConfig, clock: Clock, *, observe: bool = False) -> None:
         self.config, self._clock, self._observe = config, clock, observe
+        self._filed = config
         self.faults = Faults()
         self.store = Store(None if observe else config.data_dir, self.faults)
         self.workers: dict[str, Worker] = {}
@@ -69,6 +71,7 @@ class Gateway:
             self._restore()
         self._flushed_at = self._offered_at = self.timeline.now()
         self._journal("started")
+        self.owner.drop_unfit()
         self._end_forbidden_requests()
         self._start_workers()
         try:
@@ -86,6 +89,7 @@ class Gateway:
         for incoming in self._inputs.requests(self.config.site, self._snapshot()):
             self.desk.submit(incoming)
         self._end_past_schedules()
+        self.owner.expire()
         self._decide()
         if self._cycle:
             self.planner.tick(self._cycle, self._snapshot(), self.book.in_force(self.timeline.now()))
@@ -109,13 +113,14 @@ class Gateway:
         """Devices and connections that have not changed go on undisturbed."""
         if config.data_dir != self.config.data_dir:
             raise BadInput(config.where.message("takes a restart to change", "data_dir"))
-        old = self.config
+        old = self.owner.filed
         try:
             await self._adopt(config)
         except Exception:
             await self._adopt(old)
             raise
         self._journal("reloaded")
+        self.owner.drop_unfit()
         self._end_forbidden_requests()
         self._decide()
 
@@ -129,7 +134,8 @@ class Gateway:
                     if old.devices[name] != config.devices.get(name)
                 )
             )
-            self.config = self.desk.config = config
+            self.owner.filed = config
+            self.config = self.desk.config = config = self.owner.applied()
             await self.planner.close()
             # The last plan holds until the next is ready, unless it is for other assets.
             kept = self.planner.guidance if (old.site, old.tariff) == (config.site, config.tariff) else None
@@ -172,6 +178,8 @@ class Gateway:
 
     def _restore(self) -> None:
         self.timeline = Timeline(self._clock, self.store.all("timeline").get("mark"))
+        self.owner = Owner(self._filed, self.store, self.timeline, self._take_wishes)
+        self.config = self.owner.applied()
         self.outbox = Outbox(self.store, self.faults)
         answers = self._answers = Answers(self.store, self.outbox, self.timeline, self._listens)
         self.book = Book(self.store, answers)
@@ -190,6 +198,11 @@ class Gateway:
             self._rehearse,
             self._observe,
         )
+
+    def _take_wishes(self) -> None:
+        self.config = self.desk.config = self.owner.applied()
+        self.planner.take_wishes(self.config)
+        self._decide()
 
     def _new_planner(self) -> Planner:
         return Planner(
@@ -246,6 +259,9 @@ class Gateway:
             self.timeline,
             self._snapshot,
             self.desk.settings,
+            self.owner,
+            lambda: self._cycle,
+            self._observe,
         )
         await self.upstreams.start(self.config, port)
 
@@ -288,6 +304,7 @@ class Gateway:
             return
         if missed := self.timeline.missed():
             self.book.make_up(*missed)
+            self.owner.make_up(*missed)
         now = self.timeline.now()
         self.book.advance(now)
         self._serial += 1

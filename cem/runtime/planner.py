@@ -65,10 +65,7 @@ class Planner:
         self.feeds = Feeds(config, store, timeline, faults)
         self._history = History(store)
         self._progress = TypeAdapter(Progress).validate_python(store.all("planning").get("progress", {}))
-        self._plans = config.tariff is not None or config.site.terms.ahead
-        self._needed = self._plans or any(
-            a.planned and isinstance(a, Consumer) for a in config.site.assets.values()
-        )
+        self._revision = 0
         self._granted: dict[str, bool] = {}
         """What the last step has let run."""
         self.guidance: Guidance | None = None
@@ -77,6 +74,20 @@ class Planner:
         self._planned_for: tuple[float, Hashable] = (0, None)
         """The quarter hour, and the conditions."""
         self._started_at, self._seen_at = -math.inf, timeline.now()
+
+    @property
+    def _plans(self) -> bool:
+        return self._config.tariff is not None or self._config.site.terms.ahead
+
+    @property
+    def _needed(self) -> bool:
+        assets = self._config.site.assets.values()
+        return self._plans or any(asset.planned and isinstance(asset, Consumer) for asset in assets)
+
+    def take_wishes(self, config: SiteConfig) -> None:
+        """Go on with the same site file, under other wishes of the owner."""
+        self._config = config
+        self._revision += 1
 
     @property
     def offers(self) -> Document:
@@ -127,6 +138,7 @@ class Planner:
     def _conditions(self, cycle: Cycle, snapshot: Snapshot, requests: Sequence[Request]) -> Hashable:
         """What makes a plan and its offers void when it changes, beside the commitments."""
         return (
+            self._revision,
             self.feeds.revision,
             tuple(request.key for request in requests),
             tuple(self._progress.cars),

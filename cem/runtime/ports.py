@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from cem.config.site_file import SiteConfig
+from cem.control.cycle import Cycle
 from cem.model.points import Value
 from cem.model.reading import Reading, Snapshot
 from cem.model.request import Answer, Rejected, Request
 from cem.runtime.clock import Timeline
 from cem.runtime.faults import Faults
 from cem.runtime.outbox import Outbox
+from cem.runtime.owner import Owner
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,10 @@ class GridPort:
     snapshot: Callable[[], Snapshot]
     settings: Callable[[], Mapping[str, Any]]
     """The stored points of each function, as JSON. The document of that name lags by up to a second."""
+    owner: Owner
+    cycle: Callable[[], Cycle | None]
+    """The latest control step, unless it failed."""
+    observing: bool
 
 
 class Upstream(Protocol):

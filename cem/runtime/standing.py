@@ -26,7 +26,7 @@ def adrift(cycle: Cycle) -> frozenset[str]:
         seen = pump.running is not None and pump.number(TEMPERATURE) is not None
         if not seen or not pump.obeys(SG_MODE) or pump.state.reading.values.get(SG_ENABLED) is False:
             names.append(pump.name)
-    return frozenset(names)
+    return cycle.site.wishes.maintenance.union(names)
 
 
 def as_reported(cycle: Cycle) -> Site:
@@ -67,8 +67,11 @@ def withheld(cycle: Cycle) -> str:
     """Why no grid power can be promised now."""
     if cycle.grid_w is None:
         return "there is no reading of the grid meter"
+    if cycle.site.wishes.overrides:
+        return "an override of the owner is in force"
     for battery in cycle.batteries:
-        if battery.state.online and not battery.obeys(STORAGE_POWER):
+        resting = battery.name in cycle.site.wishes.maintenance
+        if battery.state.online and (resting or not battery.obeys(STORAGE_POWER)):
             return f"{battery.name} takes no setpoint, and may work against a call"
     requests = [request for function in TAKING_OVER for request in cycle.requests(function)]
     for request in (*requests, *(request for _, request in cycle.demanded_modes)):

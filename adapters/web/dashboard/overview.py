@@ -1,0 +1,61 @@
+"""All that the dashboard shows of the present moment, in one document."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from cem.config.device import DeviceConfig
+from cem.control.volt_var import operating_point
+from cem.model.assets import Asset, EvCharger, HeatPump
+from cem.model.owner import ACTIONS, WISHES, comfort_range
+from cem.model.points import CHARGER_STATE, as_json
+from cem.model.reading import DeviceState
+from cem.runtime.ports import GridPort
+
+Json = dict[str, Any]
+
+
+def overview(port: GridPort, shown: Mapping[str, Mapping[str, Any]]) -> Json:
+    config, cycle, snapshot = port.config(), port.cycle(), port.snapshot()
+    site, curve = config.site, cycle and operating_point(cycle)
+    limits = [limit for limit in cycle.limits if limit.cause.text != "the fuse"] if cycle else []
+    return {
+        "site": {
+            "id": site.id,
+            "timezone": config.timezone,
+            "observing": port.observing,
+            "terms": site.terms.model_dump(),
+            "has_tariff": site.has_tariff,
+        },
+        "state": shown.get("state"),
+        "devices": {
+            name: _device(device, site.assets[name], snapshot.get(name, DeviceState()))
+            for name, device in config.devices.items()
+        },
+        "limits": [{"kind": limit.kind, "value": limit.value, "cause": limit.cause.text} for limit in limits],
+        "points": {
+            str(request): {name: as_json(value) for name, value in request.points.items()}
+            for request in port.requests()
+        },
+        "volt_var": curve._asdict() if curve else None,
+        "offer": shown.get("flexibility", {}).get("now"),
+        # The page fetches the large documents only when these change.
+        "plan": id(shown["plan"]) if "plan" in shown else None,
+        "indicator": id(times) if (times := shown.get("flexibility", {}).get("time")) else None,
+        "owner": port.owner.document(),
+    }
+
+
+def _device(device: DeviceConfig, asset: Asset, state: DeviceState) -> Json:
+    steered = any(binding.point.direction == "in" for binding in device.bindings.values())
+    found: Json = {
+        "role": device.role,
+        "protocol": device.protocol,
+        "takes": [kind for kind, wish in WISHES.items() if steered and isinstance(asset, wish.ROLES)],
+        "actions": ACTIONS.get(type(asset), ()),
+    }
+    if isinstance(device.asset, HeatPump):
+        found |= {"comfort_c": comfort_range(device.asset), "max_lock_min": device.asset.max_lock_min}
+    if isinstance(asset, EvCharger):
+        car = as_json(state.reading.values.get(CHARGER_STATE))
+        found |= {"car": car, "departure": asset.departure, "charge_wh": asset.charge_wh}
+    return found
