@@ -1,7 +1,9 @@
-"""Run the gateway against a simulated house, with an embedded broker, all on loopback."""
+"""Run the gateway against a simulated house, with its dashboard and a broker, all on loopback."""
 
 import argparse
 import asyncio
+import math
+import sys
 
 from cem.cli.arguments import within
 from cem.config.plugins import tool
@@ -13,9 +15,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=within(0, 65535, int),
         default=0,
         metavar="N",
-        help="of the broker; default: a free one",
+        help="of the dashboard; default: a free one",
     )
-    parser.add_argument("--duration", type=within(1, 10**9), default=60, metavar="SECONDS", help="default 60")
+    parser.add_argument(
+        "--duration",
+        type=within(1, 10**9),
+        default=math.inf if sys.stdout.isatty() else 60,
+        metavar="SECONDS",
+        help="default: until Ctrl-C on a terminal, and else 60",
+    )
 
 
 def execute(options: argparse.Namespace) -> None:

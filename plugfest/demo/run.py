@@ -4,36 +4,38 @@ import asyncio
 import math
 import socket
 import tempfile
-from datetime import UTC, datetime
+import time
 from pathlib import Path
 
 from ruamel.yaml import YAML
 
 from adapters.mqtt.manager import managing
+from adapters.web.upstream import HttpUpstream
 from cem.runtime.service import Service
-from plugfest.demo.script import CUES, SITE_ID, build_house, site_file
+from plugfest.demo import past, site
+from plugfest.demo.panel import DemoPanel
+from plugfest.demo.script import ASKS, CUES
 from plugfest.demo.view import Document, View
-from plugfest.sim.house import STEP_S, House
+from plugfest.sim.house import STEP_S
+from plugfest.simulate.simulation import Simulation
 
 # In a longer demo, the script still plays within this time.
 SCRIPT_S = 60
 
 
 async def demo(port: int, duration_s: float) -> None:
-    house, port = build_house(), port or _free_port()
-    await house.start()
-    physics = asyncio.create_task(_live(house))
+    simulation, port = Simulation("demo", site.scenario()), port or _free_port()
+    await simulation.start()
+    physics = asyncio.create_task(_live(simulation))
     try:
         with tempfile.TemporaryDirectory(prefix="cem-demo-") as folder:
             path = Path(folder, "site.yaml")
-            YAML().dump(site_file(house, port), path)
-            service = Service(path)
-            service.handle_signals()
-            await service.gateway.start()
+            service = await _started(simulation, path, port)
             running = asyncio.create_task(service.keep_running())
             title = (
-                f"A simulated house for {duration_s:g} s; Ctrl-C stops it. Positive kW are drawn.\n"
-                f"Broker 127.0.0.1:{port}. Try: cem request {path} storage PowerW=-2000"
+                f"A simulated house; Ctrl-C stops it. Positive kW are drawn.\n"
+                f"Dashboard: http://localhost:{port}  (the owner's password is {site.PASSWORD})\n"
+                f"Or try: cem request {path} storage PowerW=-2000"
             )
             playing = asyncio.create_task(_play(service, title, duration_s))
             await asyncio.wait([running, playing], return_when=asyncio.FIRST_COMPLETED)
@@ -45,7 +47,21 @@ async def demo(port: int, duration_s: float) -> None:
                 playing.result()
     finally:
         physics.cancel()
-        await house.stop()
+        await simulation.stop()
+
+
+async def _started(simulation: Simulation, path: Path, port: int) -> Service:
+    zone = site.sunny_zone(time.time())
+    path.with_name(site.PASSWORD_FILE).write_text(site.PASSWORD)
+    YAML().dump(site.site_file(simulation.scenario, zone, _free_port(), port), path)
+    service = Service(path)
+    service.handle_signals()
+    await past.remember(service.gateway.config.data_dir, time.time(), zone)
+    await service.gateway.start()
+    web = service.gateway.upstreams.open["http"]
+    assert isinstance(web, HttpUpstream)
+    web.dashboard.panel = DemoPanel(simulation, service.gateway)
+    return service
 
 
 async def _play(service: Service, title: str, duration_s: float) -> None:
@@ -57,32 +73,26 @@ async def _play(service: Service, title: str, duration_s: float) -> None:
             view.heard(name, document)
 
         settings = service.gateway.config.upstreams["mqtt"]
-        async with managing(settings, SITE_ID, ["state", "flexibility", "response/+"], heard) as manager:
+        topics = ["state", "flexibility", "response/+"]
+        async with managing(settings, site.SITE_ID, topics, heard) as manager:
             await online.wait()
             began = loop.time()
             for number, cue in enumerate(CUES, 1):
                 await asyncio.sleep(began + cue.at * script_s - loop.time())
-                view.asked(cue.actor, cue.function, cue.story)
-                body = {
-                    "id": f"demo-{number}",
-                    "issued_at": datetime.now(UTC).isoformat(),
-                    "points": cue.points,
-                }
-                await manager.send(
-                    cue.actor,
-                    cue.function,
-                    body | {"OpModCtrl": {"RvrtTms": math.ceil(cue.lasts * script_s)}},
-                )
+                ask = ASKS[cue.ask]
+                view.asked(ask.actor, ask.function, ask.story)
+                body = ask.body(math.ceil(cue.lasts * script_s)) | {"id": f"demo-{number}"}
+                await manager.send(ask.actor, ask.function, body)
             await asyncio.sleep(began + duration_s - loop.time())
 
 
-async def _live(house: House) -> None:
+async def _live(simulation: Simulation) -> None:
     seconds = 0.0
     while True:
         await asyncio.sleep(STEP_S)
         seconds += STEP_S
-        house.load_w = 700 + 60 * math.sin(seconds / 7)
-        house.advance(STEP_S)
+        simulation.house.uneven_w[1] = 60 + 60 * math.sin(seconds / 7)
+        simulation.advance(STEP_S)
 
 
 def _free_port() -> int:

@@ -1,76 +1,47 @@
-"""The house of the demo, and what its flexibility manager asks."""
+"""What the demo's grid operator and aggregator can ask, and when the script has them do it."""
 
-from dataclasses import dataclass
-from typing import Any
-
-from plugfest.sim.bacnet import BacnetVentilation
-from plugfest.sim.battery import Battery
-from plugfest.sim.heat_pump import HeatPump
-from plugfest.sim.house import Device, House
-from plugfest.sim.inverter import Inverter
-from plugfest.sim.knx import KnxBoiler
-from plugfest.sim.meter import Meter
-from plugfest.sim.server import Unit
-
-SITE_ID = "demo"
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
 
 
-@dataclass(frozen=True)
-class Cue:
-    at: float
-    """As a share of the demo's length."""
+class Ask(NamedTuple):
     actor: str
     function: str
     points: dict[str, Any]
     story: str
+
+    def body(self, revert_s: int) -> dict[str, Any]:
+        issued_at = datetime.now(UTC).isoformat()
+        return {"issued_at": issued_at, "points": self.points, "OpModCtrl": {"RvrtTms": revert_s}}
+
+
+class Cue(NamedTuple):
+    at: float
+    """As a share of the script's length."""
+    ask: str
     lasts: float = 0
-    """Until it reverts, as a share of the demo's length."""
+    """Until it reverts, as such a share. 0 is never."""
 
 
 SWISS_CURVE = {"PairArray": [[93, 100], [97, 0], [103, 0], [107, -100]], "IndpInputs": 129, "DeptRef": 2}
-CUES = (
-    Cue(
-        0.1,
+ASKS = {
+    "curve": Ask(
         "dso",
         "volt_var",
         {"OpModConVar": True, "Issue_Q_CurveSelect": 1, "QvU_1": SWISS_CURVE},
-        "Q(U) curve, to lower the voltage",
+        "Follow a Q(U) curve",
     ),
-    Cue(0.3, "dso", "power_limit", {"ExportLimitW": 3000}, "export at most 3 kW, for a while", lasts=0.5),
-    Cue(0.5, "aggregator", "sg_ready", {"SGReadyOpModeCmd": "HP_LOCKED"}, "lock the heat pump"),
-    Cue(0.65, "aggregator", "power_limit", {"WMaxLimPct": 0}, "switch PV off, without the right to"),
-    Cue(0.82, "dso", "shedding", {"BelowPriority": 101}, "shed the KNX boiler and BACnet fans", lasts=0.1),
+    "export": Ask("dso", "power_limit", {"ExportLimitW": 3000}, "Export at most 3 kW"),
+    "import": Ask("dso", "power_limit", {"ImportLimitW": 2000}, "Import at most 2 kW"),
+    "shed": Ask("dso", "shedding", {"BelowPriority": 101}, "Shed all loads"),
+    "lock": Ask("aggregator", "sg_ready", {"SGReadyOpModeCmd": "HP_LOCKED"}, "Lock the heat pump"),
+    "discharge": Ask("aggregator", "storage", {"PowerW": -2000}, "Discharge 2 kW"),
+    "forbidden": Ask("aggregator", "power_limit", {"WMaxLimPct": 0}, "Switch PV off, without the right to"),
+}
+CUES = (
+    Cue(0.1, "curve"),
+    Cue(0.3, "export", lasts=0.5),
+    Cue(0.5, "lock", lasts=0.4),
+    Cue(0.65, "forbidden"),
+    Cue(0.82, "shed", lasts=0.1),
 )
-
-
-def build_house() -> House:
-    """A sunny noon at the end of a long feeder. One inverter has its own curve, and one needs the gateway."""
-    devices: dict[str, Device] = {
-        "grid": Meter(),
-        "roof": Inverter(10000, "700"),
-        "garage": Inverter(6000, "integer", own_curve=False),
-        "battery": Battery(10000, 3000, soc_pct=45),
-        "heating": HeatPump(2500, temperature_c=44),
-        "boiler": KnxBoiler(),
-        "fans": BacnetVentilation(),
-    }
-    house = House(devices, load_w=700, sun=0.85)
-    house.feeder.source_v = 237
-    for device in house.devices.values():
-        if isinstance(device, Unit):
-            device.recording = False
-    return house
-
-
-def site_file(house: House, broker_port: int) -> dict[str, Any]:
-    devices = house.site_entries()
-    # Real protections count in minutes, and the demo has only one.
-    devices["heating"] |= {"power_w": 2500, "max_temperature_c": 60, "min_run_min": 0, "min_dwell_min": 0}
-    for load in ("boiler", "fans"):
-        devices[load] |= {"min_off_min": 0}
-    return {
-        "version": 1,
-        "site": {"id": SITE_ID, "timezone": "Europe/Zurich", "import_limit_w": 17000},
-        "mqtt": {"embedded": True, "port": broker_port},
-        "devices": devices,
-    }

@@ -12,7 +12,7 @@ Document = dict[str, Any]
 
 COLOURS = {"applied": "green", "accepted": "cyan", "partial": "yellow", "rejected": "red", "failed": "red"}
 # With these, the screen fits a terminal of 24 lines.
-LINES_KEPT = 7
+LINES_KEPT = 5
 
 
 class View:
@@ -114,6 +114,8 @@ def _doing(name: str, device: Document) -> str:
     if device.get("soc_pct") is not None:
         flow = "charging" if power_w > 0 else "discharging" if power_w else "idle"
         return f"{flow}, {device['soc_pct']:.0f} %"
+    if "ev_charger.CurrentLimit" in wanted:
+        return f"up to {wanted['ev_charger.CurrentLimit']:g} A"
     if "load.On" in wanted:
         warmth = "" if device.get("temperature_c") is None else f", {device['temperature_c']:.1f} C"
         return ("on" if wanted["load.On"] else "off") + warmth

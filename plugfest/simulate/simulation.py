@@ -11,14 +11,14 @@ from plugfest.sim.bacnet_device import BacnetDevice
 from plugfest.sim.knx import KnxBoiler, KnxGateway
 from plugfest.sim.server import Server, Unit
 from plugfest.simulate.faults import switches
-from plugfest.simulate.scenarios import SCENARIOS
+from plugfest.simulate.scenarios import SCENARIOS, Scenario
 
 SOUND = "ok"
 
 
 class Simulation:
-    def __init__(self, name: str) -> None:
-        self.name, self.scenario = name, SCENARIOS[name]()
+    def __init__(self, name: str, scenario: Scenario | None = None) -> None:
+        self.name, self.scenario = name, scenario or SCENARIOS[name]()
         self.house = self.scenario.house
         self.faults: dict[str, list[str]] = {device: [] for device in self.house.devices}
         self.ranges = {"sun": (0, 1), "load_w": (0, self.scenario.most_load_w), "source_v": (180, 270)}
