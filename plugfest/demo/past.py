@@ -2,12 +2,13 @@
 
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from cem.runtime.archive.backfill import backfill
 from cem.runtime.faults import Faults
 from cem.runtime.history import PER_DAY, STEP_S
 from cem.runtime.store import Store
@@ -28,7 +29,7 @@ class Quarter(NamedTuple):
 def quarters(now: float, zone: str) -> Iterator[Quarter]:
     chance, last, stored_wh = random.Random(1), int(now // STEP_S), 0.0
     clearness = 1.0
-    for number in range(last - DAYS * PER_DAY, last):
+    for number in range(last - DAYS * PER_DAY, last + 1):
         local = datetime.fromtimestamp(number * STEP_S, ZoneInfo(zone))
         hour = local.hour + local.minute / 60
         if hour == 0:
@@ -52,18 +53,30 @@ def quarters(now: float, zone: str) -> Iterator[Quarter]:
 
 
 async def remember(folder: Path, now: float, zone: str) -> None:
+    past = {quarter.start: quarter for quarter in quarters(now, zone)}
+    store = Store(folder, Faults())
+    store.open()
+    for day, columns in _for_forecasts(past.values()).items():
+        store.put("history", str(day), columns)
+    await store.close()
+    backfill(folder, min(past), now, lambda start: _for_the_archive(past[int(start)]))
+
+
+def _for_forecasts(past: Iterable[Quarter]) -> dict[int, dict[str, list[float | None]]]:
     days: dict[int, dict[str, list[float | None]]] = {}
-    for quarter in quarters(now, zone):
+    for quarter in past:
         day, place = divmod(quarter.start // STEP_S, PER_DAY)
         columns = days.setdefault(day, {"pv_w": [None] * PER_DAY, "load_w": [None] * PER_DAY})
         columns["pv_w"][place] = -sum(quarter.powers_w[name] for name in PEAKS_W)
-        unplanned_w = sum(quarter.powers_w[name] for name in ("heating", "boiler", "fans"))
-        columns["load_w"][place] = quarter.household_w + unplanned_w
-    store = Store(folder, Faults())
-    store.open()
-    for day, columns in days.items():
-        store.put("history", str(day), columns)
-    await store.close()
+        columns["load_w"][place] = quarter.household_w + quarter.powers_w["boiler"] + quarter.powers_w["fans"]
+    return days
+
+
+def _for_the_archive(quarter: Quarter) -> dict[str, float]:
+    powers_w = quarter.powers_w
+    load_w = powers_w["grid"] - sum(powers_w[name] for name in (*PEAKS_W, "battery"))
+    site = {"grid_w": powers_w["grid"], "load_w": load_w, "battery.soc_pct": quarter.soc_pct}
+    return site | {f"{name}.power_w": power_w for name, power_w in powers_w.items()}
 
 
 def _around(hour: float, middle: float) -> float:

@@ -16,6 +16,7 @@ SITE_ID = "demo"
 PASSWORD, PASSWORD_FILE = "demo-house", "password"
 PEAKS_W = {"roof": 10_000, "garage": 6000}
 CAPACITY_WH, BATTERY_W = 10_000, 3000
+TANK = {"volume_l": 800, "min_c": 40, "max_c": 55, "hot_water_wh_per_day": 20_000}
 START_HOUR = 11
 
 
@@ -35,7 +36,7 @@ def scenario() -> Scenario:
     house.feeder.source_v = 237
     # Real protections count in minutes, and a visitor does not wait that long.
     keys: dict[str, dict[str, Any]] = {
-        "heating": {"power_w": 2500, "max_temperature_c": 60, "min_run_min": 0, "min_dwell_min": 0},
+        "heating": {"power_w": 2500, "store": TANK, "min_run_min": 0, "min_dwell_min": 0},
         "car": {"mode": "surplus", "min_on_min": 0, "min_off_min": 0},
         "boiler": {"min_off_min": 0},
         "fans": {"min_off_min": 0},

@@ -6,6 +6,7 @@ from typing import Any
 from cem.config.device import DeviceConfig
 from cem.control.volt_var import operating_point
 from cem.model.assets import Asset, EvCharger, HeatPump
+from cem.model.daytime import DAY_MIN
 from cem.model.owner import ACTIONS, WISHES, comfort_range
 from cem.model.points import CHARGER_STATE, as_json
 from cem.model.reading import DeviceState
@@ -17,7 +18,6 @@ Json = dict[str, Any]
 def overview(port: GridPort, shown: Mapping[str, Mapping[str, Any]]) -> Json:
     config, cycle, snapshot = port.config(), port.cycle(), port.snapshot()
     site, curve = config.site, cycle and operating_point(cycle)
-    limits = [limit for limit in cycle.limits if limit.cause.text != "the fuse"] if cycle else []
     return {
         "site": {
             "id": site.id,
@@ -25,13 +25,13 @@ def overview(port: GridPort, shown: Mapping[str, Mapping[str, Any]]) -> Json:
             "observing": port.observing,
             "terms": site.terms.model_dump(),
             "has_tariff": site.has_tariff,
+            "hybrids": list(site.hybrids),
         },
         "state": shown.get("state"),
         "devices": {
             name: _device(device, site.assets[name], snapshot.get(name, DeviceState()))
             for name, device in config.devices.items()
         },
-        "limits": [{"kind": limit.kind, "value": limit.value, "cause": limit.cause.text} for limit in limits],
         "points": {
             str(request): {name: as_json(value) for name, value in request.points.items()}
             for request in port.requests()
@@ -54,8 +54,11 @@ def _device(device: DeviceConfig, asset: Asset, state: DeviceState) -> Json:
         "actions": ACTIONS.get(type(asset), ()),
     }
     if isinstance(device.asset, HeatPump):
-        found |= {"comfort_c": comfort_range(device.asset), "max_lock_min": device.asset.max_lock_min}
+        found["comfort_c"] = comfort_range(device.asset)
     if isinstance(asset, EvCharger):
         car = as_json(state.reading.values.get(CHARGER_STATE))
-        found |= {"car": car, "departure": asset.departure, "charge_wh": asset.charge_wh}
+        leaves = (
+            None if asset.departure is None else "{:02}:{:02}".format(*divmod(asset.departure % DAY_MIN, 60))
+        )
+        found |= {"car": car, "departure": leaves, "charge_wh": asset.charge_wh}
     return found

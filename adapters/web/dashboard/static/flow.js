@@ -2,7 +2,7 @@
 
 import { app } from "./app.js";
 import { h } from "./dom.js";
-import { POWERED, icon, namesOf, role, sum } from "./roles.js";
+import { byRole, icon, namesOf, role, sum } from "./roles.js";
 import { UNKNOWN, kilo, number, t } from "./words.js";
 
 const WIDTH = 400;
@@ -14,8 +14,7 @@ export const IDLE_W = 50;
 /** By role, positive when consumed. The household is what the meter leaves unexplained. */
 export function powers() {
   const { devices, grid_w } = app.overview.state;
-  const present = POWERED.filter((name) => namesOf(name).length);
-  const found = Object.fromEntries(present.map((kind) => [kind, sum(namesOf(kind).map((name) => devices[name]?.power_w))]));
+  const found = Object.fromEntries(Object.entries(byRole((name) => [devices[name]?.power_w])).map(([kind, [w]]) => [kind, w]));
   const household = grid_w == null ? null : Math.max(0, grid_w - sum(Object.values(found)));
   return { ...found, household, grid_meter: grid_w == null ? null : -grid_w };
 }

@@ -8,6 +8,13 @@ import { capital, t, when } from "./words.js";
 
 const KINDS = { "": "All", request: "Requests", answer: "Answers", write: "Writes", event: "Events" };
 const EVENTS = { started: "The gateway started", stopped: "The gateway stopped", reloaded: "The site file was reloaded" };
+const VERDICTS = {
+  kept: ["good", "Kept"],
+  confirmed: ["good", "Confirmed"],
+  incomplete: ["warn", "Incomplete"],
+  exceeded: ["bad", "Exceeded"],
+  unknown: ["plain", "Not proven"],
+};
 const PAGE = 15;
 const journal = { kind: "", befores: [] };
 
@@ -36,14 +43,10 @@ function interventions() {
       h("div",
         h("h3", asked(one)),
         h("p.why", [settings(one.points), `${when(one.start)} – ${one.end ? when(one.end) : t("now")}`].filter(Boolean).join(" · "))),
-      verdict(one),
+      badge(VERDICTS[one.verdict][0], t(VERDICTS[one.verdict][1])),
       download(`api/v1/interventions/${one.number}.csv`));
   return card("interventions", t("Evidence of interventions"), download("api/v1/interventions.csv"),
     once(known, ({ interventions: all }) => (all.length ? h("ul.rows", all.map(row)) : note(t("There has been none yet.")))));
-}
-
-function verdict(one) {
-  return one.verdict ? badge("plain", one.verdict) : status(one.status);
 }
 
 function entries() {

@@ -4,7 +4,7 @@ import { app, changing, fetched } from "./app.js";
 import { everyThreeHours, inKilo, timeChart } from "./chart.js";
 import { h } from "./dom.js";
 import { button, card, choice, download, note, once, tiles } from "./parts.js";
-import { POWERED, namesOf, role, sum, summed } from "./roles.js";
+import { byRole, role, sum } from "./roles.js";
 import { CLOCK, DAY, kilo, local, moment, number, t } from "./words.js";
 
 const MONTH = { month: "long", year: "numeric" };
@@ -59,15 +59,16 @@ export function history() {
     h("footer", note(t("The export has every quarter hour of every device.")), download(`api/v1/history.csv?${period(chosen, "quarter").query}`)));
 }
 
-const ofRole = (columns, kind, quantity) => summed(namesOf(kind).map((name) => columns[`${name}.${quantity}`]).filter(Boolean));
+const powers = (columns) => byRole((name) => columns[`${name}.power_w`]);
 
-/** In Wh, and all positive. */
-function energies({ columns }) {
-  const made = summed(["pv", "generator"].map((kind) => ofRole(columns, kind, "energy_wh")).filter(Boolean));
-  const { import_wh: bought, export_wh: sold } = columns;
-  const stored = ofRole(columns, "battery", "energy_wh");
-  const used = bought?.map((wh, n) => (wh == null ? null : Math.max(0, wh - sold[n] - (made?.[n] ?? 0) - (stored?.[n] ?? 0))));
-  return { made: made?.map((wh) => wh && -wh), bought, sold, used };
+/** In Wh, and all positive. What was generated follows from the rest, since inverters are silent at night. */
+function energies({ time, end, columns }) {
+  const { import_wh: bought, export_wh: sold, load_w, coverage_pct } = columns;
+  const hours = time.map((start, n) => ((new Date(time[n + 1] ?? end) - new Date(start)) / 3.6e6) * (coverage_pct[n] / 100));
+  const used = load_w.map((w, n) => (w == null ? null : w * hours[n]));
+  const { pv, generator, battery } = powers(columns);
+  const made = (pv || generator) && used.map((wh, n) => (wh == null ? null : Math.max(0, wh + sold[n] - bought[n] + (battery?.[n] ?? 0) * hours[n])));
+  return { made, bought, sold, used };
 }
 
 function totals(table) {
@@ -88,9 +89,9 @@ function chart({ time }, more) {
 
 function powerChart(table) {
   const { columns } = table;
-  const byRole = POWERED.map((kind) => [kind, ofRole(columns, kind, "power_w")]).filter(([, values]) => values);
-  const rest = columns.grid_w?.map((w, n) => (w == null ? null : Math.max(0, w - sum(byRole.map(([, values]) => values[n])))));
-  const bars = [["household", rest], ...byRole].map(([kind, values]) => ({ ...role(kind), kind: "bars", values: inKilo(values) }));
+  const found = powers(columns);
+  const household = columns.grid_w.map((w, n) => (w == null ? null : Math.max(0, w - sum(Object.values(found).map((values) => values[n])))));
+  const bars = Object.entries({ household, ...found }).map(([kind, values]) => ({ ...role(kind), kind: "bars", values: inKilo(values) }));
   return chart(table, { unit: "kW", series: [...bars, { label: t("Grid"), colour: "ink", kind: "line", values: inKilo(columns.grid_w) }] });
 }
 
@@ -100,9 +101,9 @@ function energyChart(table) {
   return chart(table, {
     unit: "kWh",
     series: [
-      bars(t("Own power used"), "sun", used?.map((wh, n) => wh && Math.max(0, wh - bought[n]))),
+      bars(t("Own power used"), "sun", used.map((wh, n) => wh && Math.max(0, wh - bought[n]))),
       bars(t("Import"), "grey", bought),
-      bars(t("Export"), "green", sold?.map((wh) => wh && -wh)),
+      bars(t("Export"), "green", sold.map((wh) => wh && -wh)),
     ],
   });
 }

@@ -48,6 +48,15 @@ export function role(name) {
 export const namesOf = (wanted) =>
   Object.keys(app.overview.devices).filter((name) => app.overview.devices[name].role === wanted);
 
+/** By role. An inverter's power includes that of a battery on its DC side, which is shown apart. */
+export function byRole(ofDevice) {
+  const ofAll = (names) => summed(names.map(ofDevice).filter(Boolean));
+  const found = Object.fromEntries(POWERED.map((kind) => [kind, ofAll(namesOf(kind))]).filter(([, values]) => values));
+  const inside = ofAll(app.overview.site.hybrids);
+  if (inside) found.pv &&= found.pv.map((value, row) => (value == null ? null : value - inside[row]));
+  return found;
+}
+
 /** Null where nothing is known. */
 export const sum = (values) => values.reduce((total, value) => (value == null ? total : total + value), null);
 
