@@ -52,6 +52,6 @@ class DemoPanel:
         return {}
 
     async def _send(self, ask: Ask) -> Mapping[str, Any]:
-        payload = json.dumps(ask.body(REVERT_S)).encode()
+        payload = json.dumps(ask.body(self._gateway.timeline.clock.wall(), REVERT_S)).encode()
         answer = await self._gateway.ask(Incoming(ask.actor, ask.function, payload, "demo"))
         return {"status": answer.status.value, "reason": answer.reason}

@@ -81,7 +81,7 @@ async def _play(service: Service, title: str, duration_s: float) -> None:
                 await asyncio.sleep(began + cue.at * script_s - loop.time())
                 ask = ASKS[cue.ask]
                 view.asked(ask.actor, ask.function, ask.story)
-                body = ask.body(math.ceil(cue.lasts * script_s)) | {"id": f"demo-{number}"}
+                body = ask.body(time.time(), math.ceil(cue.lasts * script_s)) | {"id": f"demo-{number}"}
                 await manager.send(ask.actor, ask.function, body)
             await asyncio.sleep(began + duration_s - loop.time())
 

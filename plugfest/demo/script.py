@@ -1,7 +1,8 @@
 """What the demo's grid operator and aggregator can ask, and when the script has them do it."""
 
-from datetime import UTC, datetime
 from typing import Any, NamedTuple
+
+from cem.model.daytime import stamp
 
 
 class Ask(NamedTuple):
@@ -10,9 +11,8 @@ class Ask(NamedTuple):
     points: dict[str, Any]
     story: str
 
-    def body(self, revert_s: int) -> dict[str, Any]:
-        issued_at = datetime.now(UTC).isoformat()
-        return {"issued_at": issued_at, "points": self.points, "OpModCtrl": {"RvrtTms": revert_s}}
+    def body(self, now: float, revert_s: int) -> dict[str, Any]:
+        return {"issued_at": stamp(now), "points": self.points, "OpModCtrl": {"RvrtTms": revert_s}}
 
 
 class Cue(NamedTuple):

@@ -96,10 +96,10 @@ class Web:
         reply = await self.get(f"/sgr/{point.replace('.', '/')}", actor)
         return reply.json["value"] if reply.code == 200 else reply.code
 
-    async def meanwhile(self, call):
+    async def meanwhile(self, call, pause_s=0.02):
         """Let time pass until a call that waits for it has its reply."""
         task = asyncio.ensure_future(call)
-        while not (await asyncio.wait([task], timeout=0.02))[0]:
+        while not (await asyncio.wait([task], timeout=pause_s))[0]:
             await self.bench.run(1)
         return task.result()
 

@@ -12,7 +12,7 @@ const DIALS = {
   source_v: { label: "Grid voltage", step: 1, shown: (v) => number(v, 0, "V") },
 };
 const FAULTS = {
-  ok: "Sound",
+  ok: "Working",
   silent: "Silent",
   slow: "Slow",
   "wrong-sign": "Wrong sign",

@@ -43,6 +43,8 @@ export function asOwner(then) {
   if (!can_log_in) return open(t("Log in"), note(t("Nobody can log in yet. Ask your installer to set a password in the site file.")));
   const send = ({ password }) => call("POST", "api/v1/login", { password });
   open(t("Log in"), form("login", send, then,
+    // Password managers file it under this name.
+    h("input", { name: "username", autocomplete: "username", value: "owner", hidden: true }),
     field(t("Password"), "password", { type: "password", autocomplete: "current-password", autofocus: true }),
     demo && note(t("In the demo, it is {password}", demo)),
     h("footer", h("button.primary", t("Log in")))));

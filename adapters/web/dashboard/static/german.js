@@ -278,7 +278,7 @@ export default {
   "Sun": "Sonne",
   "Grid voltage": "Netzspannung",
   "Break a device": "Gerät stören",
-  "Sound": "Intakt",
+  "Working": "Intakt",
   "Silent": "Stumm",
   "Slow": "Langsam",
   "Wrong sign": "Falsches Vorzeichen",

@@ -16,8 +16,8 @@ const FALLBACKS = ["ev_charger.SafeCurrent", "ev_charger.Watchdog"];
 
 export const now = () =>
   h("div.columns",
-    h("div", card("flow", headline(), null, flow()), today(), voltVar()),
-    h("div", card("devices", t("Devices"), null, h("ul.rows", POWERED.flatMap(namesOf).map(device)))));
+    h("div", card("flow", headline(), null, flow()), today()),
+    h("div", card("devices", t("Devices"), null, h("ul.rows", POWERED.flatMap(namesOf).map(device))), voltVar()));
 
 function headline() {
   const { grid_meter: exported, pv, battery } = powers();
