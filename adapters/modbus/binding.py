@@ -166,6 +166,10 @@ class RegisterBinding(Register):
         return self.reads or self.values
 
     @property
+    def has_timer(self) -> bool:
+        return self.timer is not None
+
+    @property
     def hands_back(self) -> bool:
         """Whether a release returns the device to its own control."""
         return self.enable is not None or self.release is not None

@@ -38,6 +38,11 @@ class SunSpecBinding(Schema):
     signed: bool = False
     """For a counter that the device counts downwards from 0."""
 
+    @property
+    def has_timer(self) -> bool:
+        """Every control has one in the standard. A reading names those that the device leaves out."""
+        return True
+
     def sources(self) -> list[tuple[int, str]]:
         found = []
         for source in self.sunspec:

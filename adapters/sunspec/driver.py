@@ -147,6 +147,7 @@ class SunSpecDriver:
                 name for name, s in standings.items() if s.usable and not s.released and s.value is None
             ),
             {name: s.support for name, s in standings.items() if s.support},
+            frozenset(name for name, s in standings.items() if s.usable and not s.timed),
         )
 
     async def _measure(

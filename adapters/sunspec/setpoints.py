@@ -34,6 +34,7 @@ class Standing:
     released: bool
     value: Value | None = None
     support: CurveSupport | None = None
+    timed: bool = True
 
 
 class Control(Protocol):
@@ -71,7 +72,8 @@ class Setpoint:
     sign: int = 1
 
     async def read(self, model: Model, facts: Facts) -> Standing:
-        return self._standing(await self._frame(model), facts)
+        frame = await self._frame(model)
+        return replace(self._standing(frame, facts), timed=frame.implements(self.timer))
 
     async def write(self, model: Model, value: Value | None, revert_s: int, facts: Facts) -> Written:
         frame = await self._frame(model)
@@ -143,7 +145,8 @@ class StorageRates:
     _BOTH = 0b11
 
     async def read(self, model: Model, facts: Facts) -> Standing:
-        return self._standing(await model.read(self._NAMES), facts)
+        frame = await model.read(self._NAMES)
+        return replace(self._standing(frame, facts), timed=frame.implements(self._TIMER))
 
     async def write(self, model: Model, value: Value | None, revert_s: int, facts: Facts) -> Written:
         frame = await model.read(self._NAMES)

@@ -32,6 +32,8 @@ class Reading:
     foreign: frozenset[str] = frozenset()
     """Writable points that are in force in a way that the gateway cannot express."""
     curves: Mapping[str, CurveSupport] = field(default_factory=dict)
+    untimed: frozenset[str] = frozenset()
+    """Writable points whose protocol has a revert timer that this device does not implement."""
 
     def number(self, point: str) -> float | None:
         return None if point in self.implausible else as_number(self.values.get(point))
