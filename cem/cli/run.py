@@ -4,9 +4,11 @@ import argparse
 import asyncio
 import logging
 import signal
+from contextlib import nullcontext
 from pathlib import Path
 
 from cem.runtime.service import Service
+from cem.runtime.status import telling_status
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,4 +27,5 @@ async def _serve(path: Path, observe: bool) -> None:
     service = Service(path, observe=observe)
     service.handle_signals()
     await service.gateway.start()
-    await service.keep_running()
+    async with nullcontext() if observe else telling_status(service.gateway):
+        await service.keep_running()

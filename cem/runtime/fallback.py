@@ -29,8 +29,10 @@ def untimed_commands(config: DeviceConfig, state: DeviceState) -> list[str]:
             return True
         return getattr(config.bindings[point].wire, "has_timer", False) and point not in state.reading.untimed
 
+    return [point for point in watched_commands(config, state) if not is_timed(point)]
+
+
+def watched_commands(config: DeviceConfig, state: DeviceState) -> list[str]:
     taken = [point for point in _WATCHED if point in config.bindings and point in state.reading.writable]
-    if points.SG_MODE in taken:
-        # The contacts are switched only where there is no command for the state.
-        taken = [point for point in taken if point not in points.SG_CONTACTS]
-    return [point for point in taken if not is_timed(point)]
+    # The contacts are switched only where there is no command for the state.
+    return [point for point in taken if point not in points.SG_CONTACTS or points.SG_MODE not in taken]
