@@ -1,4 +1,4 @@
-"""A ZIP file with what a helper far away needs to know, and no secrets."""
+"""A ZIP file with what someone far away needs to find a fault, and no secrets."""
 
 import io
 import json
@@ -20,7 +20,7 @@ from cem.commissioning.doctor import Examination, a_second
 from cem.commissioning.findings import failed
 from cem.commissioning.installed import SERVICE, is_installed
 from cem.commissioning.redaction import Redaction
-from cem.commissioning.scrubber import SECRET_NAME, Scrubber
+from cem.commissioning.scrubber import Scrubber
 from cem.config.document import MAX_BYTES, Section, load_yaml
 from cem.config.site_file import SiteConfig, load_site
 from cem.config.text import read_export
@@ -82,7 +82,7 @@ class Bundle:
             section = load_yaml(path)
         except BadInput:
             self._redaction.note_references(text, path.parent)
-            self._redaction.note_lines(text, ":", SECRET_NAME)
+            self._redaction.note_broken_yaml(text)
             self.gaps.append(f"{name} is not YAML, so it is left out")
             return None
         self._redaction.note_references(json.dumps(section.data, ensure_ascii=False), path.parent)
@@ -135,7 +135,7 @@ class Bundle:
         text = ""
         with suppress(BadInput):
             text = secrets_env.content(self._site)
-        self._redaction.note_lines(text, "=")
+        self._redaction.note_variables(text)
         if names := sorted(name for name in self._redaction.unknown if not secrets_env.defines(text, name)):
             self.gaps.append(f"the values of {', '.join(names)} are not at hand, so they could not be sought")
 

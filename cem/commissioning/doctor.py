@@ -1,8 +1,10 @@
 """The examination of a site, from its file to its devices. Nothing here writes to a device."""
 
 import asyncio
+import re
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from cem.commissioning import secrets_env, sign
 from cem.commissioning.certificates import check_certificates
@@ -20,7 +22,7 @@ from cem.errors import JobFailed
 from cem.runtime.clock import Clock
 from cem.runtime.status import fingerprint, is_running
 
-LOOKS = 3
+LOOKS, LOOK_EVERY_S = 3, 1
 ORDER = (
     "site",
     "gateway",
@@ -37,7 +39,7 @@ ORDER = (
 
 
 async def a_second() -> None:
-    await asyncio.sleep(1)
+    await asyncio.sleep(LOOK_EVERY_S)
 
 
 @dataclass
@@ -92,10 +94,16 @@ class Examination:
 def _check_file(config: SiteConfig) -> Sequence[Finding]:
     path, found = config.where.path, []
     for obstacle in config.obstacles_to_running():
-        unset = "environment variable" in obstacle
-        fix = secrets_env.how_to_set(path) if unset else "The gateway does not start until this is settled."
-        found.append(failed("site", path.name, obstacle, fix))
-    found += [warning("site", path.name, text, "See docs/eid.md.") for text in config.warnings()]
+        unset = re.search(r"environment variable (\w+) is not set", obstacle)
+        fix = (
+            secrets_env.how_to_set(path, unset[1])
+            if unset
+            else "The gateway does not start until this is settled."
+        )
+        found.append(failed("site", path.name, _by_line(obstacle, path), fix))
+    found += [
+        warning("site", path.name, _by_line(text, path), "See docs/eid.md.") for text in config.warnings()
+    ]
     if lines := todo_lines(read_text(path, MAX_BYTES)):
         text = f"has {TODO} on line{'s' * (len(lines) > 1)} {', '.join(map(str, lines))}"
         found.append(warning("site", path.name, text, "Settle each, and remove its mark."))
@@ -103,6 +111,10 @@ def _check_file(config: SiteConfig) -> Sequence[Finding]:
         text = "has no grid meter, so PV is capped at the export limit and batteries are not steered"
         found.append(warning("site", path.name, text, "Add the meter at the connection as `grid_meter`."))
     return found or [fine("site", path.name, "is complete")]
+
+
+def _by_line(message: str, path: Path) -> str:
+    return message.replace(f"{path}:", "line ", 1)
 
 
 def _check_gateway(config: SiteConfig, look: Look) -> Iterator[Finding]:

@@ -1,5 +1,6 @@
 """A site file or a profile without its secrets, and the secrets that it holds or names."""
 
+import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,14 +16,15 @@ DOUBTFUL = 12
 
 _SECRET = re.compile(SECRET_NAME, re.IGNORECASE)
 _REFERENCE = re.compile(r"\$\{(file:[^}\n]+|\w+)\}")
-_HARMLESS = re.compile(rf"{_REFERENCE.pattern}|(Bearer )?\{{\{{\w+\}}\}}")
+_PLACEHOLDER = re.compile(rf"{_REFERENCE.pattern}|(Bearer )?\{{\{{\w+\}}\}}")
 _PERSONAL = ("location", "street", "zip_code", "city", "meter_number", "measuring_point")
-# Under these, a user may write anything.
-_FREE = ("username", "settings", "secrets", "headers", "query", "form", "body", "payload")
-_PLAIN = re.compile(
-    r"version|id|timezone|role|profile|protocol|data_dir|eid|serial|framing|gateway|url|base_?ur[il]"
-    r"|(\w+_)?(host|ip|ip_?address|address|port|unit|slave_?id|baud_?rate|parity|w|wh|a|v|s|min|pct)",
-    re.IGNORECASE,
+# Under these keys, a user may write anything.
+_FREE = {"username", "secrets", "headers", "query", "form", "body", "payload"}
+# What is kept of `settings`, and of a file that is not valid.
+_ADDRESS = r"(\w+_)?(host|ip|ip_?address|port|unit|slave_?id|baud_?rate|parity)|(base_?)?ur[il]|tcp_address"
+_KEPT_SETTING = re.compile(_ADDRESS, re.IGNORECASE)
+_KEPT_ANYWAY = re.compile(
+    rf"{_ADDRESS}|version|id|timezone|role|profile|protocol|data_dir|eid|serial|gateway|\w+_(wh?|a|v|s|min|pct)"
 )
 # Some devices take their key as a part of the path.
 _KEY_IN_PATH = re.compile(r"(?<=/)(?=[\w-]*\d)[\w-]{20,}")
@@ -36,25 +38,22 @@ class Redaction:
 
     def note_references(self, text: str, folder: Path) -> None:
         for name in _REFERENCE.findall(text):
-            is_file = name.startswith("file:")
-            target = (
-                f"file:{folder / Path(name[5:]).expanduser() if name[5:7] == '~/' else folder / name[5:]}"
-            )
             try:
-                self.secrets.add(reveal(f"${{{target if is_file else name}}}"))
+                path = folder / os.path.expanduser(name.removeprefix("file:"))  # noqa: PTH111 - never raises
+                self.secrets.add(reveal(f"${{file:{path}}}" if name.startswith("file:") else f"${{{name}}}"))
             except (BadInput, ValueError):
                 self.unknown.add(name)
 
-    def note_lines(self, text: str, separator: str, names: str = "") -> None:
-        """For text that is not parsed: what follows the separator, as a whole and word by word."""
-        for value in re.findall(rf"(?i)(?:{names})\w{{0,40}}['\"]?[ \t]*{separator}(.*)", text):
-            if not _REFERENCE.match(value.strip(" \t'\"")):
-                words = re.findall(r"[^\s'\",{}]{4,}", value.partition(" #")[0])
-                self.secrets |= {
-                    value.strip().strip("'\""),
-                    value.strip(" '\"").replace("\\", ""),
-                    *words[:1],
-                }
+    def note_variables(self, text: str) -> None:
+        """Also those that are commented out, since the log may be older than that."""
+        for value in re.findall(r"(?m)^[#; \t]*+(?:export +)?\w++[ \t]*=(.*)", text):
+            self._note_written(value)
+
+    def note_broken_yaml(self, text: str) -> None:
+        for rest in re.findall(rf"(?i)(?:{SECRET_NAME})\w{{0,40}}['\"]?[ \t]*[:=](.*)", text):
+            if not _REFERENCE.match(rest.strip(" \t'\"")):
+                self._note_written(rest)
+                self._note_written(re.split(r"[,}]| #", rest)[0])
 
     def redacted(self, data: Any, *, valid: bool, keys: tuple[str, ...] = ()) -> Any:
         """In a file that is not valid, a secret may stand under any key, or be one."""
@@ -63,29 +62,35 @@ class Redaction:
         if isinstance(data, dict):
             # Inside braces, a comma in a password makes a key of its second half.
             halves = [key for key, value in data.items() if value is None and keys and not valid]
-            self.secrets.update(half for half in halves if len(half) >= DOUBTFUL or _holds_secret(data))
+            near_secret = any(map(_SECRET.search, (*keys, *data)))
+            self.secrets.update(half for half in halves if near_secret and not _KEPT_ANYWAY.fullmatch(half))
             return {
                 REMOVED if key in halves else key: self.redacted(value, valid=valid, keys=(*keys, key))
                 for key, value in data.items()
             }
         if isinstance(data, list):
             return [self.redacted(item, valid=valid, keys=keys) for item in data]
-        if data is None or isinstance(data, bool) or _HARMLESS.fullmatch(str(data)):
+        if data is None or isinstance(data, bool) or _PLACEHOLDER.fullmatch(str(data)):
             return data
         return self._value(data, valid, keys or ("",))
 
     def _value(self, value: object, valid: bool, keys: tuple[str, ...]) -> object:
-        names_a_file = valid and keys[-2:] == ("tls", "key")
-        # The second key is a device's or an actor's name, which may be anything.
+        # The name of a device or an actor may be anything.
         own = keys[2:] if keys[0] in ("devices", "actors") and len(keys) > 2 else keys
+        names_a_file = valid and own[-2:] == ("tls", "key")
         if any(map(_SECRET.search, own)) and not names_a_file:
             self.secrets |= {str(value), str(value).removeprefix("Bearer ").removeprefix("Basic ")}
             return REMOVED
-        if (not valid or set(own) & set(_FREE)) and not _PLAIN.fullmatch(keys[-1]):
+        is_address = isinstance(value, str) and ("://" in value or own[-1] in ("path", "topic"))
+        kept = self._address(str(value)) if is_address else value
+        if (
+            _FREE.intersection(own)
+            or ("settings" in own and not _KEPT_SETTING.fullmatch(own[-1]))
+            or not (valid or _KEPT_ANYWAY.fullmatch(own[-1]))
+        ):
             self._doubt(str(value))
             return REMOVED
-        is_address = isinstance(value, str) and ("://" in value or keys[-1] in ("path", "topic"))
-        return self._address(str(value)) if is_address else value
+        return kept
 
     def _address(self, text: str) -> str:
         if login := re.search(r"://(.+)@", text):
@@ -93,7 +98,7 @@ class Redaction:
             text = text.replace(login[1], REMOVED)
         place, mark, query = text.partition("?")
         for name, value in parse_qsl(query, keep_blank_values=True):
-            if _SECRET.search(name) and not _HARMLESS.fullmatch(value):
+            if _SECRET.search(name) and not _PLACEHOLDER.fullmatch(value):
                 self.secrets.add(value)
             self._doubt(value or name)
         self.secrets.update(_KEY_IN_PATH.findall(place))
@@ -103,6 +108,6 @@ class Redaction:
         if len(text) >= DOUBTFUL:
             self.secrets.add(text)
 
-
-def _holds_secret(mapping: dict[str, Any]) -> bool:
-    return any(map(_SECRET.search, mapping))
+    def _note_written(self, text: str) -> None:
+        bare = text.strip().strip("'\"")
+        self.secrets |= {bare, re.sub(r"\\(.)", r"\1", bare)}

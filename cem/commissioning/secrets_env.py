@@ -4,6 +4,7 @@ import os
 import re
 import secrets
 import shlex
+from contextlib import suppress
 from pathlib import Path
 
 from cem.commissioning.installed import is_installed, secrets_file
@@ -29,10 +30,12 @@ def how_to_load(site: Path) -> str:
     return f"set -a; . {shlex.quote(str(secrets_file(site).absolute()))}; set +a"
 
 
-def how_to_set(site: Path) -> str:
-    if is_installed(site):
-        return f"Put NAME='value' into {secrets_file(site)}, and run this command with sudo."
-    return f"Put NAME='value' into {secrets_file(site)}, and load it with: {how_to_load(site)}"
+def how_to_set(site: Path, name: str) -> str:
+    with suppress(BadInput):
+        if defines(content(site), name) and not is_installed(site):
+            return f"Load it first: {how_to_load(site)}"
+    then = "run this command with sudo" if is_installed(site) else f"load it: {how_to_load(site)}"
+    return f"Put {name}='value' into {secrets_file(site)}, and {then}"
 
 
 def check_addable(site: Path) -> None:

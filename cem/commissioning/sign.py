@@ -49,7 +49,7 @@ def check_sign(config: SiteConfig, meter: str, looks: Sequence[Look]) -> Finding
     typical = sorted(balances, key=lambda balance: balance.rest_w(1))[len(balances) // 2]
     shows = f"shows {abs(typical.grid_w):.0f} W of {'export' if typical.grid_w < 0 else 'import'}"
     if as_is and not turned:
-        return fine("sign", meter, f"{shows}, and the other sign is impossible")
+        return fine("sign", meter, f"{shows}, and with these devices the other sign is impossible")
     if turned and not as_is:
         fix = f"{_turn(config, meter)} Or, if the site file lacks something that generates, add it."
         return failed("sign", meter, f"{shows}, which the site's devices cannot be giving", fix)
