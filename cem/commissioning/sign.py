@@ -60,7 +60,7 @@ def check_sign(config: SiteConfig, meter: str, looks: Sequence[Look]) -> Finding
     text = f"{shows}, {rest}; with the other sign, {max(0, typical.rest_w(-1)):.0f} W"
     if typical.grid_w > SLACK_W:
         return warning("sign", meter, text, f"The sign may be wrong. {_LOAD_TEST}")
-    return note("sign", meter, text, f"Both are possible. {_LOAD_TEST}")
+    return note("sign", meter, text, f"The sign is not proven. {_LOAD_TEST}")
 
 
 def check_phases(config: SiteConfig, meter: str, look: Look) -> Iterator[Finding]:
