@@ -13,6 +13,7 @@ from cem.errors import BadInput, JobFailed
 
 COMMANDS = (
     *("demo", "run", "check", "scan", "draft", "read", "write", "request"),
+    *("init", "doctor", "diagnostics"),
     *("tariff", "plan", "backtest", "flex", "contract", "journal", "schema", "declare", "scl"),
     *("plugfest", "simulate", "matrix"),
 )
