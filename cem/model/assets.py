@@ -56,6 +56,8 @@ class Pv(Asset):
     """Reactive power rating, where the inverter reports none."""
     nominal_voltage_v: Annotated[float, Field(ge=50), SPELT] | None = None
     """Phase to neutral, where it differs from the site's."""
+    reference: bool = False
+    """Whether it shows what the others could give. Only a grid operator's limit curtails it."""
 
 
 class Battery(Asset):

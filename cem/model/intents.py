@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cem.model.points import Mode
+from cem.model.possible import Possible
 
 
 class Levels(NamedTuple):
@@ -54,6 +55,9 @@ class Intents:
     own_corridors: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """The same for each of several batteries."""
     committed_modes: Mapping[str, Mode] = field(default_factory=dict)
+
+    possible: Mapping[str, Possible] = field(default_factory=dict)
+    """Of each PV inverter and wind source where it is known, also on a site that does not plan."""
 
 
 NO_INTENTS = Intents()
