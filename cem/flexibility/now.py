@@ -59,8 +59,17 @@ def _within(room_w: float, smooth: list[float], steps: list[float]) -> float:
 
 
 def _inverter(cycle: Cycle, inverter: Inverter) -> Offer:
-    # How much curtailed PV would give is unknown, so none of it is offered.
-    return Offer() if inverter.power_w is None else Offer(increase_w=max(0, -cycle.power_w[inverter.name]))
+    if inverter.power_w is None:
+        return Offer()
+    output_w = max(0, -cycle.power_w[inverter.name])
+    most_w = min(_possible_w(cycle, inverter.name), -cycle.ranges[inverter.name].low)
+    return Offer(0 if inverter.asset.reference else output_w, max(0, most_w - output_w))
+
+
+def _possible_w(cycle: Cycle, name: str) -> float:
+    """A guess is not offered."""
+    possible = cycle.intents.possible.get(name)
+    return possible.power_w if possible and possible.sound else 0
 
 
 def _battery(cycle: Cycle, battery: Store) -> Offer:
@@ -91,7 +100,8 @@ def _generator(cycle: Cycle, engine: Engine) -> Offer:
     capped = any(limit.kind == "generation" for limit in cycle.limits)
     if not ready or capped or engine.too_hot or engine.power_w is None or cycle.grid_w is None:
         return Offer()
-    return Offer(decrease_w=max(0, engine.rating_w + engine.power_w))
+    most_w = _possible_w(cycle, engine.name) if engine.asset.curve else engine.rating_w
+    return Offer(decrease_w=max(0, most_w + engine.power_w))
 
 
 def _pump(cycle: Cycle, pump: Pump) -> Offer:

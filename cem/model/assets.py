@@ -1,5 +1,6 @@
 """What each role of device is and may do, as the site file states it."""
 
+from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -8,6 +9,7 @@ from pydantic import Field, model_validator
 from cem.model.daytime import DAY_MIN, Daytime
 from cem.model.heat import Cop, HeatStore
 from cem.model.job import Hours, JobMode
+from cem.model.power_curve import PowerCurve
 from cem.model.schema import SPELT, Count, Number, Percent, Rating, Schema, Size
 from cem.model.truth_table import Row
 
@@ -16,6 +18,7 @@ SAGGED = 0.93
 Efficiency = Annotated[float, Field(gt=0, le=1), SPELT]
 Reaction = Annotated[float, Field(ge=1, le=600), SPELT]
 Phase = Annotated[int, Field(ge=1, le=3)]
+Position = tuple[Number, Number]
 
 
 class Asset(Schema):
@@ -43,6 +46,8 @@ class Sensor(Asset):
 
     outside: bool = False
     """Whether its `temperature.Temperature` is the outside air's."""
+    position_m: Position | None = None
+    """East and north of any point of the site. Its irradiance or wind counts most for the nearest sources."""
 
 
 class Pv(Asset):
@@ -58,6 +63,8 @@ class Pv(Asset):
     """Phase to neutral, where it differs from the site's."""
     reference: bool = False
     """Whether it shows what the others could give. Only a grid operator's limit curtails it."""
+    position_m: Position | None = None
+    """East and north of any point of the site. Nearer references and sensors count more."""
 
 
 class Battery(Asset):
@@ -251,7 +258,7 @@ class Load(Consumer):
 
 
 class Generator(Asset):
-    """A CHP unit, or a generator that is only metered."""
+    """A CHP unit, a wind turbine, or a generator that is only metered."""
 
     power_w: Rating | None = None
     min_power_w: Size = 0
@@ -270,6 +277,14 @@ class Generator(Asset):
     store: HeatStore | None = None
     boiler_per_kwh: Size | None = None
     """What a kWh of heat costs from a boiler on the same store."""
+    power_curve: Annotated[tuple[tuple[Size, Size], ...], Field(max_length=500)] = ()
+    """Pairs of wind speed in m/s and power in W. They make it a wind source."""
+    position_m: Position | None = None
+    """East and north of any point of the site. Without a `wind.Speed`, the nearest sensor's counts."""
+
+    @cached_property
+    def curve(self) -> PowerCurve | None:
+        return PowerCurve.of(self.power_curve) if self.power_curve else None
 
     @property
     def planned(self) -> bool:
@@ -284,6 +299,10 @@ class Generator(Asset):
             raise ValueError("with fuel_per_kwh, add power_w")
         if bool(self.store) != bool(self.heat_w):
             raise ValueError("store and heat_w go together")
+        if self.curve and self.curve.rated_w < max(100, (self.power_w or 0) / 100):
+            raise ValueError("the powers of power_curve are too small; they are in W, not kW")
+        if self.curve and self.planned:
+            raise ValueError("a wind source with a power_curve has no fuel_per_kwh")
         _check_reach(self.store, self.max_temperature_c)
         return self
 

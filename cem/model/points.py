@@ -13,6 +13,9 @@ VOLTAGES = ("metering.VoltageL1", "metering.VoltageL2", "metering.VoltageL3")
 CURRENTS = ("metering.CurrentL1", "metering.CurrentL2", "metering.CurrentL3")
 PHASE_POWERS = ("metering.ActivePowerL1", "metering.ActivePowerL2", "metering.ActivePowerL3")
 TEMPERATURE = "temperature.Temperature"
+IRRADIANCE = "irradiance.Irradiance"
+MODULE_C = "irradiance.ModuleTemperature"
+WIND_SPEED = "wind.Speed"
 
 RATED_W = "nameplate.WMax"
 RATED_VA = "nameplate.VAMax"

@@ -7,6 +7,17 @@ Method = Literal["measured", "reference", "irradiance", "forecast", "wind"]
 
 
 @dataclass(frozen=True)
+class Edges:
+    """The bias test: the estimate less the output where curtailments begin and end, in % of the rating."""
+
+    count: int
+    bias_pct: float
+    margin_pct: float | None = None
+    """Of 95 % confidence. With too few edges there is none, and no verdict."""
+    biased: bool | None = None
+
+
+@dataclass(frozen=True)
 class Possible:
     power_w: float
     """A size, so never negative."""
@@ -14,3 +25,9 @@ class Possible:
     """`measured` while nothing curtails the source. `forecast` is a guess, and proves nothing."""
     plausible: bool
     """False while what the source is seen to do contradicts the estimate."""
+    edges: Edges | None = None
+
+    @property
+    def sound(self) -> bool:
+        """Whether it is good enough to offer and to learn from."""
+        return self.method == "measured" or (self.plausible and self.method != "forecast")

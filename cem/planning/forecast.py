@@ -64,7 +64,7 @@ def forecast_load(
 
 
 def forecast_pv(days: Floats, clear_w: Floats, sunshine: Floats | None = None) -> Scenarios:
-    """`days` is NaN while PV was curtailed, and `clear_w` is a guess for where nothing else is known.
+    """`days` is NaN where the possible feed-in was not known, and `clear_w` is a guess for there.
 
     `sunshine` is forecast irradiance: the day to come in row 0, and the rows of `days` below it.
     """

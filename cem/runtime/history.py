@@ -6,10 +6,10 @@ from statistics import fmean
 from typing import TYPE_CHECKING
 
 from cem.control.cycle import Cycle
-from cem.control.devices import TOLERANCE, Engine, Inverter, Pump
+from cem.control.devices import Engine, Inverter, Pump
 from cem.control.sun_share import lives_on_surplus
 from cem.model.assets import Sensor
-from cem.model.points import LIMIT, TEMPERATURE, as_number
+from cem.model.points import TEMPERATURE
 from cem.model.reading import Snapshot
 from cem.runtime.store import Store
 
@@ -54,14 +54,14 @@ class History:
             if isinstance(a, Sensor) and a.outside
         ]
         measured = {**weather, **_powers(cycle), **{f"{h.name}_w": _working_w(h) for h in heaters}}
+        if measured["pv_w"] is None:
+            self._spoilt.add("pv_w")
         if known := [c for c in outside if c is not None]:
             measured["outside_c"] = fmean(known)
         for column, value in measured.items():
             if value is not None:
                 self._sums[column][0] += value * seconds
                 self._sums[column][1] += seconds
-        if any(_curtailed(cycle, inverter) for inverter in cycle.inverters):
-            self._spoilt.add("pv_w")
         return finished
 
     def _finish(
@@ -118,7 +118,12 @@ def _powers(cycle: Cycle) -> dict[str, float | None]:
     own_w = sum(cycle.measured_w.get(device.name, 0) for device in apart)
     machines: list[Pump | Engine] = [*cycle.pumps, *cycle.generators]
     own_w += sum(_working_w(machine) or 0 for machine in machines if machine.asset.planned)
-    return {"grid_w": grid_w, "pv_w": pv_w, "load_w": None if grid_w is None else grid_w + pv_w - own_w}
+    withheld = [_withheld_w(cycle, inverter) for inverter in cycle.inverters]
+    return {
+        "grid_w": grid_w,
+        "pv_w": None if None in withheld else pv_w + sum(filter(None, withheld)),
+        "load_w": None if grid_w is None else grid_w + pv_w - own_w,
+    }
 
 
 def _working_w(machine: Pump | Engine) -> float | None:
@@ -126,9 +131,11 @@ def _working_w(machine: Pump | Engine) -> float | None:
     return 0 if isinstance(machine, Pump) and machine.running is False else machine.power_w
 
 
-def _curtailed(cycle: Cycle, inverter: Inverter) -> bool:
-    setpoint = cycle.setpoints[inverter.name].get(LIMIT)
-    limit_pct = as_number(setpoint.value) if setpoint else None
-    if limit_pct is None or limit_pct >= 100 or inverter.power_w is None:
-        return False
-    return -inverter.power_w >= inverter.rating_w * (limit_pct / 100 - TOLERANCE)
+def _withheld_w(cycle: Cycle, inverter: Inverter) -> float | None:
+    """What curtailing costs. None where that is only guessed, since a forecast must not learn from itself."""
+    if inverter.power_w is None or not inverter.rating_w:
+        return 0
+    possible = cycle.intents.possible.get(inverter.name)
+    if possible is None or not possible.sound:
+        return None
+    return 0 if possible.method == "measured" else max(0, possible.power_w + cycle.measured_w[inverter.name])

@@ -34,11 +34,24 @@ NOMINAL = Tariff(buy=0.25, sell=0.05)
 
 
 @dataclass(frozen=True)
+class Sun:
+    """The PV forecast before any limit, as shares of the peak power."""
+
+    middles: Floats
+    shares: Floats
+
+    def share_at(self, wall: float) -> float | None:
+        inside = self.middles[0] - QUARTER_S <= wall <= self.middles[-1]
+        return float(np.interp(wall, self.middles, self.shares)) if inside else None
+
+
+@dataclass(frozen=True)
 class Planned:
     guidance: Guidance
     plan: Document
     indicator: Indicator
     offers: Document
+    sun: Sun
 
 
 @dataclass(frozen=True)
@@ -47,31 +60,35 @@ class PlanJob:
 
     def run(self) -> tuple[Planned | None, Deal | None]:
         """A new plan, unless a request was turned down against one that still holds."""
-        given, (problem, forecasts) = self.given, self._problem()
+        given, (problem, forecasts, sun) = self.given, self._problem()
         guided = partial(guide, forecasts=forecasts, hedged=given.config.tariff is not None)
         if given.ask is None:
-            return self._planned(guided(problem), given.calls), None
-        fresh = None if given.offered else self._planned(guided(problem), given.calls)
+            return self._planned(guided(problem), given.calls, sun), None
+        fresh = None if given.offered else self._planned(guided(problem), given.calls, sun)
         offered = fresh.indicator if fresh else given.offered
         assert offered
         deal = negotiate(given.ask, offered, problem, guided)
-        return self._planned(deal.guidance, (*given.calls, given.ask.start)) if deal.guidance else fresh, deal
+        calls = (*given.calls, given.ask.start)
+        return self._planned(deal.guidance, calls, sun) if deal.guidance else fresh, deal
 
-    def _planned(self, guidance: Guidance, calls: Sequence[float]) -> Planned:
+    def _planned(self, guidance: Guidance, calls: Sequence[float], sun: Sun) -> Planned:
         config, basis = self.given.config, Basis.of(guidance)
         assert guidance.forecasts
         setting = Setting(basis.problem.site, basis.problem.tariff, config.timezone)
         plan = plan_document(setting, basis.plan) | {"forecast": forecast_document(guidance.forecasts)}
         indicator = Indicator(basis, calls, standing.withheld(self.given.cycle), config.tariff is not None)
-        return Planned(guidance, plan, indicator, indicator.document() if config.site.terms.ahead else {})
+        offers = indicator.document() if config.site.terms.ahead else {}
+        return Planned(guidance, plan, indicator, offers, sun)
 
-    def _problem(self) -> tuple[Problem, Forecasts]:
+    def _problem(self) -> tuple[Problem, Forecasts, Sun]:
         given = self.given
         config, cycle, start = given.config, given.cycle, given.wall // QUARTER_S * QUARTER_S
         tariff, zone = config.tariff or NOMINAL, config.timezone
         setting = Setting(standing.as_reported(cycle), tariff, zone, config.coordinates)
         forecasts = forecast(setting, as_series(given.history, start), given.weather)
         times = start + QUARTER_S * np.arange(len(forecasts.outside_c), dtype=np.float64)
+        peak_w = sum(inverter.asset.peak_w or inverter.rating_w for inverter in cycle.inverters)
+        sun = Sun(times + QUARTER_S / 2, forecasts.pv_w.mean / max(1, peak_w))
         forecasts = replace(forecasts, pv_w=self._limited(times, forecasts.pv_w))
         layers = ([*self._pushed("tariff", "Buy"), given.buy], [*self._pushed("tariff", "Sell"), given.sell])
         prices = tariffs.prices(tariff, times, QUARTER_S, zone, *layers)
@@ -89,7 +106,7 @@ class PlanJob:
             commitments=given.commitments,
         )
         outlook = forecasts.outlook(start, QUARTER_S, *prices, *band)
-        return Problem(setting.site, tariff, zone, outlook, situation), forecasts
+        return Problem(setting.site, tariff, zone, outlook, situation), forecasts, sun
 
     def _pushed(self, function: str, point: str) -> list[list[Price]]:
         values = [request.points.get(point) for request in self.given.cycle.requests(function)]

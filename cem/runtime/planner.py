@@ -26,6 +26,7 @@ from cem.runtime import standing
 from cem.runtime.clock import Timeline
 from cem.runtime.commitments import Commitments
 from cem.runtime.faults import Faults
+from cem.runtime.feed_in import FeedIn
 from cem.runtime.feeds import Feeds
 from cem.runtime.history import STEP_S, History
 from cem.runtime.plan_inputs import PlanInputs
@@ -34,7 +35,7 @@ from cem.runtime.store import Store
 if TYPE_CHECKING:
     from cem.flexibility.deals import Deal
     from cem.planning.guidance import Guidance
-    from cem.runtime.plan_job import Planned
+    from cem.runtime.plan_job import Planned, Sun
 
     Result = tuple[Planned | None, Deal | None]
 
@@ -63,6 +64,7 @@ class Planner:
         self._config, self._store, self._timeline, self._faults = config, store, timeline, faults
         self._commitments, self._show = commitments, show
         self.feeds = Feeds(config, store, timeline, faults)
+        self.feed_in = FeedIn(config, store)
         self._history = History(store)
         self._progress = TypeAdapter(Progress).validate_python(store.all("planning").get("progress", {}))
         self._plans = config.tariff is not None or config.site.terms.ahead
@@ -73,6 +75,7 @@ class Planner:
         """What the last step has let run."""
         self.guidance: Guidance | None = None
         self._planned: Planned | None = None
+        self._sun: Sun | None = None
         self._job: asyncio.Future[Result] | None = None
         self._planned_for: tuple[float, Hashable] = (0, None)
         """The quarter hour, and the conditions."""
@@ -85,6 +88,10 @@ class Planner:
         return planned.offers if planned and 0 <= wall - planned.indicator.start < OFFERS_LAST_S else {}
 
     def intents(self, snapshot: Snapshot) -> Intents:
+        expected = self._sun.share_at(self._timeline.clock.wall()) if self._sun else None
+        return replace(self._wanted(snapshot), possible=self.feed_in.see(snapshot, expected))
+
+    def _wanted(self, snapshot: Snapshot) -> Intents:
         if not self._needed or (wall := self._believable_wall()) is None:
             return NO_INTENTS
         site, zone = self._config.site, self._config.timezone
@@ -108,6 +115,7 @@ class Planner:
         now, wall = self._timeline.now(), self._believable_wall()
         seconds, self._seen_at = min(MAX_STEP_S, now - self._seen_at), now
         self._commitments.tick(wall, seconds, cycle.meter.power_w if cycle.meter else None)
+        self.feed_in.save_due(now)
         if not self._needed:
             return
         if wall is None:
@@ -176,6 +184,7 @@ class Planner:
             await asyncio.wait([self._job])
 
     async def close(self) -> None:
+        self.feed_in.save()
         if self._job:
             self._job.cancel()
         await self.feeds.close()
@@ -220,7 +229,7 @@ class Planner:
         if key is not None and deal and not self._commitments.decide(key, deal):
             self._planned_for = (0, None)
         elif planned:
-            self._planned, self.guidance = planned, planned.guidance
+            self._planned, self.guidance, self._sun = planned, planned.guidance, planned.sun
             if self._config.tariff:
                 self._show(planned.plan)
 
