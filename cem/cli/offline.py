@@ -30,8 +30,10 @@ def add_offline_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--soc", action="append", default=[], metavar="BATTERY=PCT", help="at the start; default 50"
     )
-    parser.add_argument("--from", dest="first", type=_date, metavar="DATE", help="default: the first row")
-    parser.add_argument("--to", dest="last", type=_date, metavar="DATE", help="exclusive")
+    parser.add_argument(
+        "--from", dest="first", type=calendar_date, metavar="DATE", help="default: the first row"
+    )
+    parser.add_argument("--to", dest="last", type=calendar_date, metavar="DATE", help="exclusive")
     parser.add_argument("--html", type=Path, metavar="FILE", help="write a report with charts")
     add_json_flag(parser)
 
@@ -109,7 +111,7 @@ def percentages(option: str, given: list[str], batteries: Mapping[str, object]) 
     return found
 
 
-def _date(text: str) -> date:
+def calendar_date(text: str) -> date:
     try:
         return date.fromisoformat(text)
     except ValueError:

@@ -43,7 +43,9 @@ def add_series_arguments(parser: argparse.ArgumentParser) -> None:
     add("--average", type=within(5, 60, int), metavar="MINUTES", help="join short steps into longer ones")
 
 
-def read_series(options: argparse.Namespace, timezone: str, required: Sequence[str]) -> "Series":
+def read_series(
+    options: argparse.Namespace, timezone: str, required: Sequence[str], as_measured: str | None = None
+) -> "Series":
     # Every command imports this module, and most should not wait for numpy.
     from cem.config.series.reader import load_series
 
@@ -61,6 +63,7 @@ def read_series(options: argparse.Namespace, timezone: str, required: Sequence[s
         gaps=options.gaps,
         duplicates=options.duplicates,
         average_min=options.average,
+        as_measured=as_measured,
     )
 
     def note(text: str) -> None:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 
-from cem.config.series.recipe import KNOWN, Recipe, canonical, unit_of
+from cem.config.series.recipe import Recipe, canonical, unit_of
 from cem.config.series.table import Table, plain, quoted
 
 CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp850", "cp437", "mac_roman", "utf-8")
@@ -25,10 +25,15 @@ class Source:
 
 def header_test(recipe: Recipe, required: Sequence[str]) -> Callable[[str], bool]:
     """Tells the cells of the header row from those of titles."""
-    names = {"time", *KNOWN, *required}
+    names = {"time", *required}
     asked = [part for text in recipe.headers.values() for _, part in [(1, text), *_parts(text)]]
     spellings = {spelling for header in asked for spelling in _spellings(header)} - {""}
-    return lambda cell: canonical(_as_name(cell)) in names or plain(cell) in spellings
+
+    def is_wanted(cell: str) -> bool:
+        name = canonical(_as_name(cell))
+        return name in names or recipe.knows(name) or plain(cell) in spellings
+
+    return is_wanted
 
 
 def choose_sources(table: Table, recipe: Recipe, required: Sequence[str]) -> list[Source]:
@@ -38,7 +43,8 @@ def choose_sources(table: Table, recipe: Recipe, required: Sequence[str]) -> lis
         if name != "time"
     }
     given = {*sources, *map(canonical, recipe.constants)}
-    wanted = {*KNOWN, *required, *recipe.scales}
+    named = (canonical(_as_name(header)) for header in table.header)
+    wanted = {*filter(recipe.knows, named), *required, *recipe.scales}
     for column, header in enumerate(table.header):
         name = _as_name(header) if canonical(_as_name(header)) in wanted else header
         key = canonical(name)
@@ -112,7 +118,7 @@ def _spellings(header: str) -> frozenset[str]:
 
 def _as_name(header: str) -> str:
     """`Load [kW]` is `load_kw`."""
-    return "_".join(re.findall(r"[a-z0-9]+", plain(header)))
+    return "_".join(re.findall(r"[a-z0-9]+", plain(header).replace("m/s", "ms")))
 
 
 def _offer(table: Table) -> str:

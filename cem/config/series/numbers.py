@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -41,7 +41,7 @@ def without_unit(cells: list[str], name: str) -> list[str]:
     """`215 W` is 215 in a column of watts. Any other unit stays, and is refused as no number."""
     if not re.search(r"[^-0-9.,]", "".join(cells)):
         return cells
-    unit = unit_of(name) or UNITS.get(name, "")
+    unit = unit_of(name) or UNITS.get("wind_ms" if name.endswith("_wind_ms") else name, "")
     around = re.compile(rf"^{unit} ?(?=[-0-9])|(?<=[0-9]) ?{unit}$", re.IGNORECASE)
     bare = {cell: around.sub("", unicodedata.normalize("NFKC", cell)) for cell in set(cells)}
     return [bare[cell] for cell in cells]
@@ -55,6 +55,17 @@ def shown_mark(cells: Iterable[str]) -> str | None:
             if len(marks) == 1:
                 return marks[0]
     return None
+
+
+def decimal_mark(table: Table, by_column: Mapping[int, Sequence[str]], column: int) -> str | None:
+    """A column of `1.234` says nothing itself, but its neighbours may."""
+    cells = by_column[column]
+    if mark := shown_mark(cells):
+        return mark
+    if marks := set(map(shown_mark, by_column.values())) - {None}:
+        return marks.pop() if len(marks) == 1 else None
+    # Where commas separate the cells, points are decimal.
+    return "point" if table.separator == "," and not any("," in cell for cell in cells) else None
 
 
 def read_numbers(

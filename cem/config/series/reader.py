@@ -8,8 +8,8 @@ import numpy as np
 
 from cem.config.series.columns import Source, choose_sources, header_test, other_unit
 from cem.config.series.instants import read_instants
-from cem.config.series.numbers import read_numbers, shown_mark, without_unit
-from cem.config.series.recipe import MAY_BE_EMPTY, Recipe, canonical, to_watts, unit_of
+from cem.config.series.numbers import decimal_mark, read_numbers, without_unit
+from cem.config.series.recipe import Recipe, canonical, may_be_empty, to_watts, unit_of
 from cem.config.series.records import Records, read_records
 from cem.config.series.sense import available_pv, check_not_a_counter, counted_energy
 from cem.config.series.steps import Steps, averaged, check_no_row_is_missing, filled, lay_out
@@ -70,7 +70,7 @@ def _asked_values(
             continue
         name, column = canonical(source.name), source.terms[0][1]
         values = _sum(table, records, recipe, source)
-        if name not in MAY_BE_EMPTY and np.isnan(values).all():
+        if not may_be_empty(name) and np.isnan(values).all():
             if name in required or source.name in recipe.headers:
                 raise table.problem(records.lines[0], f"{name} has no value in any row")
             note(f"left out {table.title(column)}, which is empty")
@@ -86,25 +86,14 @@ def _asked_values(
 def _sum(table: Table, records: Records, recipe: Recipe, source: Source) -> Floats:
     total = np.zeros(len(records.lines))
     for sign, column in source.terms:
-        mark = recipe.decimal or _decimal_mark(table, records, column)
+        mark = recipe.decimal or decimal_mark(table, records.cells, column)
         total += sign * read_numbers(table, column, records.cells[column], records.lines, mark)
     return total
 
 
-def _decimal_mark(table: Table, records: Records, column: int) -> str | None:
-    """A column of `1.234` says nothing itself, but its neighbours may."""
-    cells = records.cells[column]
-    if mark := shown_mark(cells):
-        return mark
-    if marks := set(map(shown_mark, records.cells.values())) - {None}:
-        return marks.pop() if len(marks) == 1 else None
-    # Where commas separate the cells, points are decimal.
-    return "point" if table.separator == "," and not any("," in cell for cell in cells) else None
-
-
 def _finished(steps: Steps, given_name: str, by_record: Floats, note: Callable[[str], None]) -> Floats:
     name, values, recipe = canonical(given_name), steps.spread(by_record), steps.recipe
-    if name not in MAY_BE_EMPTY and np.isnan(values).all():
+    if not may_be_empty(name) and np.isnan(values).all():
         raise steps.table.problem(steps.line(0), f"{name} has no value in any row")
     if unit_of(given_name) in ("wh", "kwh"):
         if recipe.counters:
@@ -114,4 +103,4 @@ def _finished(steps: Steps, given_name: str, by_record: Floats, note: Callable[[
     values = values * to_watts(given_name, steps.step_s) * recipe.scales.get(name, 1)
     if name == "pv_w":
         values = available_pv(steps, values, note)
-    return values if name in MAY_BE_EMPTY else filled(steps, name, values, note)
+    return values if may_be_empty(name) else filled(steps, name, values, note)

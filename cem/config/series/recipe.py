@@ -1,13 +1,12 @@
 """What the user says about a file, and what the names of columns mean."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
 KNOWN = ("load_w", "pv_w", "buy", "sell", "outside_c", "heat_w", "irradiance_w_m2")
 """These are read whenever a file has them."""
-MAY_BE_EMPTY = ("limit_w",)
-"""In these an empty cell is no gap: it says that there is no limit."""
 POWER_UNITS = ("w", "kw", "wh", "kwh")
 DATE_ORDERS = ("day-first", "month-first", "year-first")
 
@@ -28,6 +27,20 @@ class Recipe:
     gaps: str | None = None
     duplicates: str | None = None
     average_min: int | None = None
+    as_measured: str | None = None
+    """A pattern of names to read instead of the known ones. Gaps then stay NaN, and steps may be short."""
+
+    def knows(self, name: str) -> bool:
+        return bool(re.fullmatch(self.as_measured, name)) if self.as_measured else name in KNOWN
+
+    @property
+    def keeps_gaps(self) -> bool:
+        return bool(self.as_measured) and not self.gaps
+
+
+def may_be_empty(name: str) -> bool:
+    """In these an empty cell is no gap: it says that there is no limit, or no disturbance."""
+    return f"_{name}".endswith(("_limit_w", "_disturbed"))
 
 
 def unit_of(name: str) -> str | None:

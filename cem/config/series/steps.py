@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cem.config.series.instants import fixed_time_hint
-from cem.config.series.recipe import MAY_BE_EMPTY, Recipe, canonical
+from cem.config.series.recipe import Recipe, canonical, may_be_empty
 from cem.config.series.records import counted
 from cem.config.series.table import Table
 from cem.errors import BadInput
@@ -57,7 +57,7 @@ def lay_out(
     note: Callable[[str], None],
 ) -> Steps:
     rows = np.argsort(instants, kind="stable")
-    rows = _without_empty_ends(rows, values, note)
+    rows = rows if recipe.keeps_gaps else _without_empty_ends(rows, values, note)
     rows = _without_duplicates(table, recipe, rows, instants, lines, values, note)
     if len(rows) < 2:
         raise BadInput(f"{table.path}: needs at least two rows with values and different times")
@@ -81,7 +81,7 @@ def lay_out(
 
 def check_no_row_is_missing(steps: Steps, note: Callable[[str], None]) -> None:
     starts, lengths = _runs(steps.rows < 0)
-    if not starts.size:
+    if not starts.size or steps.recipe.keeps_gaps:
         return
     first, length = int(starts[0]), int(lengths[0])
     if not steps.recipe.gaps:
@@ -99,7 +99,7 @@ def check_no_row_is_missing(steps: Steps, note: Callable[[str], None]) -> None:
 def filled(steps: Steps, name: str, values: Floats, note: Callable[[str], None]) -> Floats:
     unknown = np.isnan(values)
     starts, lengths = _runs(unknown)
-    if not starts.size:
+    if not starts.size or steps.recipe.keeps_gaps:
         return values
     if not steps.recipe.gaps:
         raise steps.table.problem(
@@ -142,7 +142,7 @@ def _step_s(table: Table, recipe: Recipe, distances: Ints, line: int) -> int:
     if recipe.average_min:
         if recipe.average_min * 60 % step_s:
             raise table.problem(line, f"{apart}, and --average {recipe.average_min} is no multiple of that")
-    elif not SHORTEST_S <= step_s <= LONGEST_S or step_s % 60:
+    elif step_s > LONGEST_S or (not recipe.as_measured and (step_s < SHORTEST_S or step_s % 60)):
         hint = "; say --average 15" if step_s < SHORTEST_S else ""
         raise table.problem(line, f"{apart}, but steps must be 5 to 60 whole minutes{hint}")
     return step_s
@@ -151,7 +151,7 @@ def _step_s(table: Table, recipe: Recipe, distances: Ints, line: int) -> int:
 def _without_empty_ends(rows: Ints, values: Mapping[str, Floats], note: Callable[[str], None]) -> Ints:
     """Portals list the whole period that was asked for, also where nothing was measured."""
     measured = [
-        ~np.isnan(column[rows]) for name, column in values.items() if canonical(name) not in MAY_BE_EMPTY
+        ~np.isnan(column[rows]) for name, column in values.items() if not may_be_empty(canonical(name))
     ]
     known = np.flatnonzero(np.any(measured, axis=0))
     kept = rows[known[0] : known[-1] + 1] if known.size else rows

@@ -48,7 +48,7 @@ class Table:
             raise self.problem(line, "a quotation mark is not closed, or this is not CSV") from None
 
 
-def read_table(path: Path, is_wanted: Callable[[str], bool]) -> Table:
+def read_table(path: Path, is_wanted: Callable[[str], bool], example: str = "time,load_w,pv_w") -> Table:
     """The header is the early row that names most of what is wanted, or else has the most words."""
     text = read_export(path, MAX_BYTES)
     if text.startswith(("PK\x03\x04", "\xd0\xcf", "\x1f\u2039", "%PDF")) or "\0" in text[:1000].rstrip("\0"):
@@ -65,7 +65,7 @@ def read_table(path: Path, is_wanted: Callable[[str], bool]) -> Table:
                 if len(cells) > 1 and (score := (sum(map(is_wanted, cells)), len(words))) > best:
                     best, table = score, Table(path, lines, separator, cells, reader.line_num)
     if table is None:
-        what = "is empty" if not text.strip() else "has no header row such as time,load_w,pv_w"
+        what = "is empty" if not text.strip() else f"has no header row such as {example}"
         raise BadInput(f"{path}: {what}")
     return table
 

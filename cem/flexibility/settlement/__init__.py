@@ -1,0 +1,1 @@
+"""The energy that limits have cost. Start at `table.py`."""
