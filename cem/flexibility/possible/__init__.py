@@ -1,1 +1,1 @@
-"""Possible feed-in. `live.py` serves the gateway and `replay.py` a series, both through `estimator.py`."""
+"""Possible feed-in. `live.py` serves the gateway, and `replay.py` does the same for a whole series."""

@@ -19,7 +19,10 @@ class Fit:
     levels: dict[int, list[Day]] = field(default_factory=dict)
 
     def add(self, day: int, signal: float, output: float) -> None:
-        days = self.levels.setdefault(int(signal / LEVEL), [])
+        self.add_sums(day, int(signal / LEVEL), signal, output)
+
+    def add_sums(self, day: int, level: int, signal: float, output: float) -> None:
+        days = self.levels.setdefault(level, [])
         if days and days[-1][0] == day:
             _, signals, outputs = days.pop()
             signal, output = signal + signals, output + outputs
@@ -30,11 +33,11 @@ class Fit:
 
     def renew(self) -> None:
         """Let what was added count."""
-        vars(self).pop("_curve", None)
+        vars(self).pop("curve", None)
 
     def output(self, signal: float) -> float:
         """The ratio is linear between the middles of the levels, flat outside them, and 1 without any."""
-        middles, ratios = self._curve
+        middles, ratios = self.curve
         above = bisect_right(middles, signal)
         if above in (0, len(middles)):
             return signal * (ratios[max(0, above - 1)] if ratios else 1)
@@ -42,7 +45,8 @@ class Fit:
         return signal * (ratios[above - 1] + part * (ratios[above] - ratios[above - 1]))
 
     @cached_property
-    def _curve(self) -> tuple[list[float], list[float]]:
+    def curve(self) -> tuple[list[float], list[float]]:
+        """The middles of the levels, and their ratios."""
         levels = sorted(self.levels)
         return [(level + 0.5) * LEVEL for level in levels], [_median(self.levels[level]) for level in levels]
 
