@@ -48,6 +48,10 @@ def apply_ranges(cycle: Cycle, inverters: list[Inverter]) -> float:
 
 def held_back_rating_w(cycle: Cycle, inverters: list[Inverter]) -> float:
     """The summed rating of the inverters that stand right at the limit that export has given them."""
+    return sum(_held_back_w(cycle, tier) for tier in _tiers(inverters))
+
+
+def _held_back_w(cycle: Cycle, inverters: list[Inverter]) -> float:
     share = cycle.recall(_Share, _group(inverters))
     if share is None:
         return 0
@@ -71,6 +75,21 @@ def cap_open_loop(cycle: Cycle, inverters: list[Inverter], grid: Range) -> None:
 
 
 def hold_export(cycle: Cycle, inverters: list[Inverter], grid: Range) -> None:
+    """References show what the others could give, so they are curtailed only once those are off."""
+    references, others = _tiers(inverters)
+    if references:
+        yielding_w = sum(
+            -cycle.power_w[i.name] - _output_w(cycle, i, _response(cycle, i), 0) for i in _steerable(others)
+        )
+        _hold_tier(cycle, references, grid, yielding_w)
+    _hold_tier(cycle, others, grid, 0)
+
+
+def _tiers(inverters: list[Inverter]) -> tuple[list[Inverter], list[Inverter]]:
+    return [i for i in inverters if i.asset.reference], [i for i in inverters if not i.asset.reference]
+
+
+def _hold_tier(cycle: Cycle, inverters: list[Inverter], grid: Range, yielding_w: float) -> None:
     """Give all inverters the same share of their rating, as large as the export limit allows."""
     steerable = _steerable(inverters)
     responses = {inverter.name: _response(cycle, inverter) for inverter in steerable}
@@ -78,6 +97,7 @@ def hold_export(cycle: Cycle, inverters: list[Inverter], grid: Range) -> None:
         pct = _safe_pct(cycle, inverters, grid)
     else:
         allowed_w = (cycle.grid_w or 0) - sum(cycle.power_w[i.name] for i in steerable) - grid.low
+        allowed_w += yielding_w
         pct = cycle.remember(
             _group(inverters), _Share(_share_pct(cycle, inverters, responses, allowed_w))
         ).pct

@@ -68,7 +68,7 @@ def _inverter(cycle: Cycle, inverter: Inverter) -> Offer:
         return Offer()
     output_w = max(0, -cycle.power_w[inverter.name])
     most_w = min(_possible_w(cycle, inverter.name), -cycle.ranges[inverter.name].low)
-    return Offer(0 if inverter.asset.reference else output_w, max(0, most_w - output_w))
+    return Offer(output_w, max(0, most_w - output_w))
 
 
 def _possible_w(cycle: Cycle, name: str) -> float:

@@ -62,7 +62,7 @@ class Pv(Asset):
     nominal_voltage_v: Annotated[float, Field(ge=50), SPELT] | None = None
     """Phase to neutral, where it differs from the site's."""
     reference: bool = False
-    """Whether it shows what the others could give. Only a grid operator's limit curtails it."""
+    """Whether it shows what the others could give. It is the last to be curtailed."""
     position_m: Position | None = None
     """East and north of any point of the site. Nearer references and sensors count more."""
 

@@ -119,7 +119,7 @@ def caveats(document: Result) -> list[str]:
         counts = " and ".join(map(words.number, dict.fromkeys(short)))
         found.append(f"The operators ask for {words.number(LEAST_VALUES)} values, not {counts}.")
     found += [
-        f"{LABELS[method]}: {words.number(steps)} steps are left out, as they lack a signal or an earlier fit."
+        f"{LABELS[method]}: {words.number(steps)} steps are left out for want of a signal or an earlier fit."
         for method, result in methods.items()
         if (steps := result["unestimated_steps"])
     ]

@@ -119,6 +119,8 @@ def _powers(cycle: Cycle) -> dict[str, float | None]:
     machines: list[Pump | Engine] = [*cycle.pumps, *cycle.generators]
     own_w += sum(_working_w(machine) or 0 for machine in machines if machine.asset.planned)
     withheld = [_withheld_w(cycle, inverter) for inverter in cycle.inverters]
+    # Wind counts as negative load, and as with PV, the forecast is of what it could give.
+    own_w += sum(_withheld_w(cycle, engine) or 0 for engine in cycle.generators if engine.asset.curve)
     return {
         "grid_w": grid_w,
         "pv_w": None if None in withheld else pv_w + sum(filter(None, withheld)),
@@ -131,11 +133,12 @@ def _working_w(machine: Pump | Engine) -> float | None:
     return 0 if isinstance(machine, Pump) and machine.running is False else machine.power_w
 
 
-def _withheld_w(cycle: Cycle, inverter: Inverter) -> float | None:
+def _withheld_w(cycle: Cycle, source: Inverter | Engine) -> float | None:
     """What curtailing costs. None where that is only guessed, since a forecast must not learn from itself."""
-    if inverter.power_w is None or not inverter.rating_w:
+    if source.power_w is None or (isinstance(source, Inverter) and not source.rating_w):
         return 0
-    possible = cycle.intents.possible.get(inverter.name)
+    possible = cycle.intents.possible.get(source.name)
     if possible is None or not possible.sound:
         return None
-    return 0 if possible.method == "measured" else max(0, possible.power_w + cycle.measured_w[inverter.name])
+    output_w = -cycle.measured_w.get(source.name, source.power_w)
+    return 0 if possible.method == "measured" else max(0, possible.power_w - output_w)

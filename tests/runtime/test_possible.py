@@ -162,3 +162,46 @@ async def test_a_wind_source_follows_its_curve(bench):
     turbine.power_w = 0
     await bench.run(20, step=5)
     assert not possible(bench, "turbine").plausible
+
+
+async def test_the_load_forecast_learns_what_a_curtailed_turbine_could_give(bench):
+    bench.clock.offset = MONDAY + 9 * 3600 - 60 - bench.clock.up
+    points = {"metering.ActivePower": register(0), "wind.Speed": register(1, scale=0.1)}
+    points["power_limit.WMaxLimPct"] = register(2)
+    turbine = Instrument({"role": "generator", "power_curve": CURVE, "points": points})
+    turbine.power_w, turbine.inputs[1], turbine.inputs[2] = -6000, 90, 100
+    await bench.start({"grid": Meter(), "turbine": turbine}, tariff={"buy": 0.3, "sell": 0.05})
+    await bench.run(10, step=5)
+    assert possible(bench, "turbine").method == "measured"
+    turbine.power_w, turbine.inputs[2] = -2000, 20
+    await bench.run(1020, step=60)
+    (day,) = bench.gateway.store.all("history").values()
+    assert (day["grid_w"][36], day["load_w"][36]) == (approx(-1500, abs=20), approx(-5500, abs=20))
+
+
+async def test_an_export_limit_reaches_the_reference_last(bench):
+    devices = {"grid": Meter(), "pv": Inverter(10000), "ref": Inverter(2000)}
+    house = await bench.start(devices, {"ref": {"reference": True}}, sun=0)
+    shine(bench, 0.75)
+    await bench.run(40, step=5)
+    for limit_w, pv_w, ref_w in ((3000, 2000, 1500), (500, 0, 1000), (2000, 1000, 1500)):
+        await bench.ask("power_limit", {"ExportLimitW": limit_w})
+        await bench.run(15)
+        outputs = (house.devices["pv"].output_w, house.devices["ref"].output_w)
+        assert outputs == approx((pv_w, ref_w), abs=60)
+        assert possible(bench).method == ("reference" if pv_w else "forecast")
+    shine(bench, 0.9)
+    await bench.run(10)
+    assert possible(bench).power_w == approx(7200, abs=20)
+    assert house.devices["pv"].output_w + house.devices["ref"].output_w == approx(2500, abs=60)
+
+
+@pytest.mark.parametrize(("cell", "offered_w"), [(True, 5500), (False, 0)])
+async def test_what_the_plan_withholds_is_offered_unless_it_is_a_guess(bench, cell, offered_w):
+    bench.clock.offset = MONDAY + 9 * 3600 - bench.clock.up
+    pv = await plant(bench, cell=cell, tariff={"buy": 0.3, "sell": 0.05})
+    bench.write_site(tariff={"buy": 0.3, "sell": -0.1})
+    await bench.reload()
+    await bench.run(20)
+    assert pv.output_w == approx(500, abs=60)
+    assert bench.offer["decrease_w"] == approx(offered_w, abs=60)
