@@ -34,7 +34,8 @@ class Source:
 
     @cached_property
     def limited(self) -> Marks:
-        return ~np.isnan(self.limit_w)
+        limited: Marks = ~np.isnan(self.limit_w)
+        return limited
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +88,7 @@ class Periods:
     def __init__(self, park: Park, length_s: int) -> None:
         rows = np.append(park.times, park.times[-1] + park.step_s)
         self.length_s = length_s
-        self.starts: Floats = np.arange(park.start // length_s * length_s, rows[-1], length_s, np.float64)
+        self.starts: Floats = np.arange(park.start // length_s * length_s, rows[-1], length_s, dtype=float)
         edges = np.union1d(rows, self.starts[1:])
         self._seconds = np.diff(edges)
         self._row = np.searchsorted(rows, edges[:-1], side="right") - 1

@@ -1,0 +1,1 @@
+from tests.support.settling import settling as settling
