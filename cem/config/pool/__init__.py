@@ -1,0 +1,1 @@
+"""The pool file, and the tables that belong to it."""
