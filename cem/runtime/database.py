@@ -1,10 +1,10 @@
-"""The SQLite file behind the store. Every call here blocks."""
+"""SQLite files, and the one behind the store. Every call here blocks."""
 
 import json
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from contextlib import closing
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -13,15 +13,12 @@ from cem.errors import BadInput, JobFailed
 
 FILE_NAME = "cem.db"
 SCHEMA_VERSION = 1
-SCHEMA = f"""
-BEGIN;
+SCHEMA = """
 CREATE TABLE records (kind TEXT, key TEXT, value TEXT NOT NULL, PRIMARY KEY (kind, key));
 CREATE TABLE journal (
     seq INTEGER PRIMARY KEY AUTOINCREMENT, time TEXT NOT NULL, kind TEXT NOT NULL, entry TEXT NOT NULL
 );
 CREATE INDEX journal_by_kind ON journal (kind, seq);
-PRAGMA user_version = {SCHEMA_VERSION};
-COMMIT;
 """
 # Per kind, so that routine writes cannot push requests out of the journal.
 JOURNAL_ROWS = 100_000
@@ -36,42 +33,12 @@ class Damaged(Exception):
     pass
 
 
-class Database:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+class SqliteFile:
+    """With a versioned format. It is made when it is first needed."""
+
+    def __init__(self, path: Path, schema: str, version: int) -> None:
+        self.path, self._schema, self._version = path, schema, version
         self._connection: sqlite3.Connection | None = None
-        self._untrimmed = TRIM_EVERY
-
-    def load(self) -> Records:
-        records: Records = defaultdict(dict)
-        try:
-            connection = self._connect()
-            if (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-                raise Damaged(verdict)
-            for kind, key, value in connection.execute("SELECT kind, key, value FROM records ORDER BY rowid"):
-                records[kind][key] = json.loads(value)
-        except (sqlite3.Error, ValueError, TypeError) as error:
-            raise _classified(error) from None
-        return records
-
-    def commit(self, changes: Mapping[tuple[str, str], Any], journal: Iterable[JournalRow]) -> None:
-        """All or nothing. A change to None deletes."""
-        try:
-            with self._connect() as connection:
-                for (kind, key), value in changes.items():
-                    if value is None:
-                        connection.execute("DELETE FROM records WHERE kind = ? AND key = ?", (kind, key))
-                    else:
-                        connection.execute(
-                            "REPLACE INTO records VALUES (?, ?, ?)", (kind, key, json.dumps(value))
-                        )
-                rows = [(time, kind, json.dumps(entry)) for time, kind, entry in journal]
-                connection.executemany("INSERT INTO journal (time, kind, entry) VALUES (?, ?, ?)", rows)
-                self._untrimmed += len(rows)
-                if self._untrimmed >= TRIM_EVERY:
-                    self._trim(connection)
-        except sqlite3.Error as error:
-            raise _classified(error) from None
 
     def set_aside(self) -> Path:
         """Keep a damaged file under another name, so that a new one can begin."""
@@ -89,21 +56,60 @@ class Database:
             self._connection.close()
             self._connection = None
 
-    def _connect(self) -> sqlite3.Connection:
+    def connect(self) -> sqlite3.Connection:
         if self._connection is None:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self._connection = sqlite3.connect(self.path, timeout=2, check_same_thread=False)
             try:
-                version = _version(self._connection, self.path)
+                version = _version(self._connection, self.path, self._version)
                 self._connection.execute("PRAGMA journal_mode = WAL")
                 # An acknowledged request must outlive a power cut.
                 self._connection.execute("PRAGMA synchronous = FULL")
                 if version == 0:
-                    self._connection.executescript(SCHEMA)
+                    self._connection.executescript(
+                        f"BEGIN; {self._schema} PRAGMA user_version = {self._version}; COMMIT;"
+                    )
             except BaseException:
                 self.close()
                 raise
         return self._connection
+
+
+class Database(SqliteFile):
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, SCHEMA, SCHEMA_VERSION)
+        self._untrimmed = TRIM_EVERY
+
+    def load(self) -> Records:
+        records: Records = defaultdict(dict)
+        try:
+            connection = self.connect()
+            if (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+                raise Damaged(verdict)
+            for kind, key, value in connection.execute("SELECT kind, key, value FROM records ORDER BY rowid"):
+                records[kind][key] = json.loads(value)
+        except (sqlite3.Error, ValueError, TypeError) as error:
+            raise classified(error) from None
+        return records
+
+    def commit(self, changes: Mapping[tuple[str, str], Any], journal: Iterable[JournalRow]) -> None:
+        """All or nothing. A change to None deletes."""
+        try:
+            with self.connect() as connection:
+                for (kind, key), value in changes.items():
+                    if value is None:
+                        connection.execute("DELETE FROM records WHERE kind = ? AND key = ?", (kind, key))
+                    else:
+                        connection.execute(
+                            "REPLACE INTO records VALUES (?, ?, ?)", (kind, key, json.dumps(value))
+                        )
+                rows = [(time, kind, json.dumps(entry)) for time, kind, entry in journal]
+                connection.executemany("INSERT INTO journal (time, kind, entry) VALUES (?, ?, ?)", rows)
+                self._untrimmed += len(rows)
+                if self._untrimmed >= TRIM_EVERY:
+                    self._trim(connection)
+        except sqlite3.Error as error:
+            raise classified(error) from None
 
     def _trim(self, connection: sqlite3.Connection) -> None:
         for (kind,) in connection.execute("SELECT DISTINCT kind FROM journal").fetchall():
@@ -125,8 +131,7 @@ def read_journal(
         AND (:actor IS NULL OR json_extract(entry, '$.actor') = :actor) ORDER BY seq DESC LIMIT :last"""
     values = {"kinds": json.dumps(list(kinds)), "before": before, "actor": actor, "last": last}
     try:
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as connection:
-            _version(connection, path)
+        with reading(path, SCHEMA_VERSION) as connection:
             rows = connection.execute(query, values).fetchall()
         return [
             {"seq": seq, "time": time, "kind": kind, **json.loads(entry)}
@@ -136,14 +141,24 @@ def read_journal(
         raise JobFailed(f"{path} cannot be read: {error}") from None
 
 
-def _version(connection: sqlite3.Connection, path: Path) -> int:
+@contextmanager
+def reading(path: Path, version: int) -> Iterator[sqlite3.Connection]:
+    """Safe beside a running gateway, and without the right to write to its folder."""
+    # Without a log nobody has the file open, and SQLite would begin one just to read.
+    mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1&mode=ro"
+    with closing(sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)) as connection:
+        _version(connection, path, version)
+        yield connection
+
+
+def _version(connection: sqlite3.Connection, path: Path, newest: int) -> int:
     version: int = connection.execute("PRAGMA user_version").fetchone()[0]
-    if version > SCHEMA_VERSION:
-        raise BadInput(f"{path} has format {version} from a newer cem; this one reads up to {SCHEMA_VERSION}")
+    if version > newest:
+        raise BadInput(f"{path} has format {version} from a newer cem; this one reads up to {newest}")
     return version
 
 
-def _classified(error: Exception) -> Exception:
+def classified(error: Exception) -> Exception:
     """Tell a damaged file from a disk that is full, locked or failing."""
     code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF
     broken = code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)

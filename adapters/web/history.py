@@ -1,0 +1,107 @@
+"""The routes of the history, as JSON and as CSV."""
+
+import asyncio
+import json
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, TypeVar
+from zoneinfo import ZoneInfo
+
+from aiohttp import web
+from pydantic import Field, ValidationError
+
+from adapters.web.api import ROOT
+from adapters.web.replies import Problem
+from cem.config.validate import describe
+from cem.errors import BadInput, JobFailed
+from cem.model.schema import Schema
+from cem.runtime.archive.periods import Step, period
+from cem.runtime.archive.spreadsheet import csv_lines
+from cem.runtime.ports import GridPort
+
+if TYPE_CHECKING:
+    from cem.runtime.archive.reader import Table
+
+S = TypeVar("S", bound=Schema)
+
+MAX_ROWS, MAX_CELLS = 36_000, 500_000
+
+
+class Period(Schema):
+    start: str | None = Field(default=None, alias="from")
+    """ISO 8601. Without an offset, in the site's zone."""
+    to: str | None = None
+    step: Step = "quarter"
+    columns: str = ""
+    """Columns or whole devices, with commas between them."""
+
+
+class History:
+    def __init__(self, port: GridPort) -> None:
+        self._port = port
+        self._reading = asyncio.Lock()
+
+    def routes(self) -> list[web.RouteDef]:
+        return [web.get(f"{ROOT}/history", self._history), web.get(f"{ROOT}/history.csv", self._history_csv)]
+
+    async def _history(self, request: web.Request) -> web.Response:
+        asked = _query(Period, request)
+        return web.json_response(
+            text=await self._read(request, lambda: _json(self._table(asked), asked.step))
+        )
+
+    async def _history_csv(self, request: web.Request) -> web.Response:
+        asked = _query(Period, request)
+        return await self._download(request, "history", lambda: self._table(asked).rows())
+
+    def _table(self, asked: Period) -> "Table":
+        # Imported here, since a gateway that does not plan can do without numpy.
+        from cem.runtime.archive.reader import read_history
+
+        config = self._port.config()
+        zone, only = ZoneInfo(config.timezone), asked.columns.replace(",", " ").split()
+        try:
+            start, end = period(asked.start, asked.to, asked.step, zone, self._port.timeline.clock.wall())
+            return read_history(
+                config.data_dir,
+                start,
+                end,
+                asked.step,
+                zone,
+                only=only,
+                most_rows=MAX_ROWS,
+                most_cells=MAX_CELLS,
+            )
+        except BadInput as error:
+            raise Problem(400, str(error)) from None
+
+    async def _download(
+        self, request: web.Request, name: str, rows: Callable[[], Iterable[Sequence[object]]]
+    ) -> web.Response:
+        text = await self._read(request, lambda: "".join(csv_lines(rows())))
+        headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
+        return web.Response(text=text, content_type="text/csv", headers=headers)
+
+    async def _read(self, request: web.Request, job: Callable[[], str]) -> str:
+        # One at a time, so that readers cannot take the threads that devices and reloads need.
+        async with self._reading:
+            if request.transport is None:
+                raise Problem(408, "the client has gone")
+            try:
+                return await asyncio.to_thread(job)
+            except (JobFailed, BadInput, OSError):
+                raise Problem(503, "the history cannot be read now") from None
+
+
+def _query(model: type[S], request: web.Request) -> S:
+    try:
+        return model.model_validate(dict(request.query))
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        raise Problem(400, f"{str(error['loc'][0])[:60]}: {describe(model, error)}") from None
+
+
+def _json(table: "Table", step: Step) -> str:
+    # Column by column, since the control loop cannot run during one call of the encoder.
+    columns = ", ".join(f"{json.dumps(name)}: {json.dumps(table.values(name))}" for name in table.columns)
+    head = json.dumps({"time": table.stamps(), "step": step, "damaged": table.damaged})
+    return f'{head[:-1]}, "columns": {{{columns}}}}}'

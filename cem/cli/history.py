@@ -1,0 +1,75 @@
+"""Show or export the recorded quarter hours."""
+
+import argparse
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import get_args
+from zoneinfo import ZoneInfo
+
+from cem.cli.output import add_json_flag, print_json, print_table, worded
+from cem.config.site_file import load_site
+from cem.config.validate import suggest
+from cem.errors import BadInput, JobFailed
+from cem.runtime.archive.files import FOLDER
+from cem.runtime.archive.periods import Step, period
+from cem.runtime.archive.spreadsheet import csv_lines
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("site", type=Path, metavar="SITE")
+    parser.add_argument("--from", dest="start", metavar="DATE", help="as in 2026-12-20 or 2026-12-20T10:00")
+    parser.add_argument("--to", metavar="DATE", help="exclusive; default: now")
+    parser.add_argument("--step", choices=get_args(Step), default="quarter", help="default quarter")
+    parser.add_argument(
+        "--columns", default="", metavar="NAMES", help="columns or whole devices, as in grid_w,roof"
+    )
+    add_formats(parser)
+
+
+def add_formats(parser: argparse.ArgumentParser) -> None:
+    add_json_flag(parser)
+    parser.add_argument("--csv", action="store_true", help="print CSV")
+
+
+def execute(options: argparse.Namespace) -> None:
+    # Every command imports this module, and most should not wait for numpy.
+    from cem.runtime.archive.reader import SITE_COLUMNS, read_history
+
+    config = load_site(options.site)
+    zone, only = ZoneInfo(config.timezone), options.columns.replace(",", " ").split()
+    start, end = period(options.start, options.to, options.step, zone, time.time())
+    known = [*SITE_COLUMNS, *config.devices]
+    # A terminal has no room for every device.
+    wanted = only or (() if options.json or options.csv else SITE_COLUMNS)
+    table = read_history(recorded(config.data_dir), start, end, options.step, zone, only=wanted)
+    for name in only:
+        if name not in known and not any(name in (c, c.rpartition(".")[0]) for c in table.columns):
+            raise BadInput(f"this period has no column or device {name}; {suggest(name, known)}")
+    for name in table.damaged:
+        print(f"{config.data_dir / FOLDER / name} is damaged; what cannot be read is empty", file=sys.stderr)
+    if options.json:
+        columns = {name: table.values(name) for name in table.columns}
+        print_json(
+            {"time": table.stamps(), "step": options.step, "damaged": table.damaged, "columns": columns}
+        )
+    else:
+        print_rows(table.rows(), as_csv=options.csv)
+
+
+def recorded(data_dir: Path) -> Path:
+    try:
+        next((data_dir / FOLDER).iterdir())
+    except (FileNotFoundError, StopIteration):
+        raise JobFailed(f"there is no history in {data_dir}; the gateway has recorded nothing yet") from None
+    except OSError as error:
+        raise JobFailed(f"{data_dir / FOLDER} cannot be read: {error.strerror}") from None
+    return data_dir
+
+
+def print_rows(rows: Iterable[Sequence[object]], *, as_csv: bool) -> None:
+    if as_csv:
+        sys.stdout.writelines(csv_lines(rows))
+    else:
+        print_table(["-" if cell is None else worded(cell) for cell in row] for row in rows)
