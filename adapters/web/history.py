@@ -1,21 +1,24 @@
-"""The routes of the history, as JSON and as CSV."""
+"""The routes of the history and the interventions, as JSON and as CSV."""
 
 import asyncio
 import json
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, TypeVar
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, TypeVar
 from zoneinfo import ZoneInfo
 
 from aiohttp import web
 from pydantic import Field, ValidationError
 
-from adapters.web.api import ROOT
+from adapters.web.api import ROOT, confined_to
 from adapters.web.replies import Problem
 from cem.config.validate import describe
 from cem.errors import BadInput, JobFailed
 from cem.model.schema import Schema
+from cem.runtime.archive import evidence
 from cem.runtime.archive.periods import Step, period
 from cem.runtime.archive.spreadsheet import csv_lines
+from cem.runtime.database import MAX_SEQ
 from cem.runtime.ports import GridPort
 
 if TYPE_CHECKING:
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
 S = TypeVar("S", bound=Schema)
 
 MAX_ROWS, MAX_CELLS = 36_000, 500_000
+MAX_TRACE_CELLS = 2_000_000
 
 
 class Period(Schema):
@@ -35,13 +39,25 @@ class Period(Schema):
     """Columns or whole devices, with commas between them."""
 
 
+class Latest(Schema):
+    last: Annotated[int, Field(ge=1, le=1000)] = 100
+    before: Annotated[int, Field(ge=1, le=MAX_SEQ)] = MAX_SEQ
+    """Only interventions with a lower `number`."""
+
+
 class History:
     def __init__(self, port: GridPort) -> None:
         self._port = port
         self._reading = asyncio.Lock()
 
     def routes(self) -> list[web.RouteDef]:
-        return [web.get(f"{ROOT}/history", self._history), web.get(f"{ROOT}/history.csv", self._history_csv)]
+        return [
+            web.get(f"{ROOT}/history", self._history),
+            web.get(f"{ROOT}/history.csv", self._history_csv),
+            web.get(f"{ROOT}/interventions", self._interventions),
+            web.get(f"{ROOT}/interventions.csv", self._interventions_csv),
+            web.get(ROOT + "/interventions/{number:[0-9]{1,15}}.csv", self._evidence),
+        ]
 
     async def _history(self, request: web.Request) -> web.Response:
         asked = _query(Period, request)
@@ -52,6 +68,34 @@ class History:
     async def _history_csv(self, request: web.Request) -> web.Response:
         asked = _query(Period, request)
         return await self._download(request, "history", lambda: self._table(asked).rows())
+
+    async def _interventions(self, request: web.Request) -> web.Response:
+        listed = self._listing(request)
+        return web.json_response(
+            text=await self._read(request, lambda: json.dumps({"interventions": listed()}))
+        )
+
+    async def _interventions_csv(self, request: web.Request) -> web.Response:
+        listed = self._listing(request)
+        return await self._download(request, "interventions", lambda: evidence.list_rows(listed()))
+
+    async def _evidence(self, request: web.Request) -> web.Response:
+        number, actor = int(request.match_info["number"]), confined_to(self._port, request)
+        config = self._port.config()
+
+        def rows() -> Iterable[Sequence[object]]:
+            try:
+                return evidence.trace_rows(config, number, actor=actor, most_cells=MAX_TRACE_CELLS)
+            except evidence.Unknown as error:
+                raise Problem(404, str(error)) from None
+            except BadInput as error:
+                raise Problem(400, str(error)) from None
+
+        return await self._download(request, f"intervention-{number}", rows)
+
+    def _listing(self, request: web.Request) -> Callable[[], list[evidence.Document]]:
+        asked, actor = _query(Latest, request), confined_to(self._port, request)
+        return partial(evidence.listed, self._port.config(), asked.last, before=asked.before, actor=actor)
 
     def _table(self, asked: Period) -> "Table":
         # Imported here, since a gateway that does not plan can do without numpy.

@@ -101,6 +101,11 @@ def judge(cycle: Cycle) -> None:
                 _judge_connection(cycle, limit, request)
 
 
+def tolerated_w(cycle: Cycle, limit_w: float) -> float:
+    """The most that still counts as keeping a limit."""
+    return limit_w + max(50, TOLERANCE * max(limit_w, _controllable_w(cycle)))
+
+
 def _judge_generation(cycle: Cycle, limit: Limit, request: Request) -> None:
     inverters = [inverter for inverter in cycle.inverters if inverter.asset.flexible]
     unable = [inverter.name for inverter in inverters if not inverter.has(LIMIT)]
@@ -122,7 +127,7 @@ def _judge_connection(cycle: Cycle, limit: Limit, request: Request) -> None:
         _judge_open_loop(cycle, limit, request)
         return
     sign = 1 if limit.kind == "import" else -1
-    most_w = limit.value + max(50, TOLERANCE * max(limit.value, _controllable_w(cycle)))
+    most_w = tolerated_w(cycle, limit.value)
     expected_w, metered_w = sign * cycle.grid_w, sign * (cycle.meter.power_w or 0)
     missed = cycle.lasted(f"{request.actor}/{request.function}/{limit.kind}", metered_w > most_w, GRACE_S)
     if expected_w > most_w or missed:

@@ -32,6 +32,10 @@ def take_sample(site: Site, snapshot: Snapshot, cycle: Cycle | None, requests: S
     return {RECORDED: 100} | {column: value for column, value in sample.items() if abs(value) < ABSURD}
 
 
+def of_the_meter(grid_w: float) -> Sample:
+    return {"grid_w": grid_w, "import_w": max(0, grid_w), "export_w": max(0, -grid_w)}
+
+
 def _at_the_grid(site: Site, measured: Sample) -> Sample:
     meter = next((name for name, asset in site.assets.items() if isinstance(asset, GridMeter)), None)
     if meter is None or (grid_w := measured.get(f"{meter}.power_w")) is None:
@@ -45,7 +49,7 @@ def _at_the_grid(site: Site, measured: Sample) -> Sample:
     # Inverters sleep at night, so a silent source counts as idle unless the meter belies that.
     load_w = grid_w - sum(power_w or 0 for power_w in sources_w)
     load = {} if load_w < 0 and None in sources_w else {"load_w": load_w}
-    return {"grid_w": grid_w, "import_w": max(0, grid_w), "export_w": max(0, -grid_w), **load}
+    return of_the_meter(grid_w) | load
 
 
 def _of_sources(cycle: Cycle, demands: Sequence[str]) -> Iterator[tuple[str, float]]:
@@ -55,10 +59,13 @@ def _of_sources(cycle: Cycle, demands: Sequence[str]) -> Iterator[tuple[str, flo
             limit = _read_back(cycle, source) if isinstance(source, Inverter) else _imposed(cycle, source)
             pct, reason = limit or (100, "")
             limited = pct < 100
+            demanded = limited and any(text in reason for text in demands)
             if limited and source.rating_w:
                 yield f"{source.name}.limit_w", source.rating_w * pct / 100
+            if demanded and source.rating_w:
+                yield f"{source.name}.operator_limit_w", source.rating_w * pct / 100
             yield f"{source.name}.limited_pct", 100 * limited
-            yield f"{source.name}.operator_pct", 100 * (limited and any(text in reason for text in demands))
+            yield f"{source.name}.operator_pct", 100 * demanded
     for name, possible in cycle.intents.possible.items():
         yield f"{name}.possible_w", possible.power_w
         yield f"{name}.proven_pct", 100 * (possible.plausible and possible.method != "forecast")

@@ -4,6 +4,9 @@ import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
 
+# Some spreadsheets also take the full-width signs.
+_FORMULA = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
+
 
 def csv_lines(rows: Iterable[Sequence[object]]) -> Iterator[str]:
     line = io.StringIO()
@@ -22,6 +25,4 @@ def _cell(value: object) -> object:
         return value
     # Where the semicolon is the separator, a spreadsheet begins a new cell behind each.
     parts = "".join(c if c.isprintable() else " " for c in value).split(";")
-    return ";".join(
-        f"'{part}" if part.lstrip(' "').startswith(tuple("=+-@＝＋－＠")) else part for part in parts
-    )
+    return ";".join(f"'{part}" if part.lstrip(' "').startswith(_FORMULA) else part for part in parts)
