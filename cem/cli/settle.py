@@ -5,9 +5,11 @@ import math
 import re
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import UTC, date, datetime, time, tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
+from zoneinfo import ZoneInfo
 
 from cem.cli.arguments import within
 from cem.cli.offline import calendar_date, check_target, save
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
     from cem.flexibility.settlement.park import Factor, Park
 
 T = TypeVar("T")
+SITE_FILES = (".yaml", ".yml")
+SERIES_ONLY = ("column", "scale", "constant", "rated_w", "curve", "gaps", "counters")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +54,7 @@ def execute(options: argparse.Namespace) -> None:
         raise BadInput("--average would blur where limits begin, and short steps do not need it")
     if options.loss_factor and options.method == "peak":
         raise BadInput("--loss-factor belongs to --method wind-bin")
-    park = _from_series(options)
+    park = _from_history(options) if options.series.suffix.lower() in SITE_FILES else _from_series(options)
     first, last = _period(options, park)
     loss = _loss_factor(options, park)
     entries = [entry for entry in settle(park, options.method, loss) if first <= entry.start < last]
@@ -80,6 +84,23 @@ def _from_series(options: argparse.Namespace) -> "Park":
         raise BadInput(f"{options.series}: {error}") from None
 
 
+def _from_history(options: argparse.Namespace) -> "Park":
+    from cem.config.site_file import load_site
+    from cem.runtime.recorded_park import recorded_park
+
+    for option in SERIES_ONLY:
+        if getattr(options, option):
+            raise BadInput(f"--{option.replace('_', '-')} is for a series, and not for the gateway's history")
+    config = load_site(options.series)
+    zone = options.timezone or ZoneInfo(config.timezone)
+    park = recorded_park(config.site, config.data_dir, zone, _asked(options, zone), _noting(options.series))
+    if options.method == "peak":
+        return park
+    if not (turbines := [source for source in park.sources if (source.wind_ms >= 0).any()]):
+        raise BadInput(f"{options.series}: wind-bin needs a generator with a power curve and recorded wind")
+    return replace(park, sources=turbines)
+
+
 def _loss_factor(options: argparse.Namespace, park: "Park") -> "Factor":
     from cem.flexibility.settlement.losses import loss_factor
     from cem.flexibility.settlement.park import Factor
@@ -90,11 +111,15 @@ def _loss_factor(options: argparse.Namespace, park: "Park") -> "Factor":
 
 
 def _period(options: argparse.Namespace, park: "Park") -> tuple[float, float]:
-    first, last = _midnight(options.first, park.zone, -math.inf), _midnight(options.last, park.zone, math.inf)
+    first, last = _asked(options, park.zone)
     if not any((park.times >= first) & (park.times < last)):
         span = " to ".join(f"{datetime.fromtimestamp(at, park.zone):%Y-%m-%d}" for at in park.times[[0, -1]])
         raise BadInput(f"{options.series}: no row lies between --from and --to; it runs from {span}")
     return first, last
+
+
+def _asked(options: argparse.Namespace, zone: tzinfo) -> tuple[float, float]:
+    return _midnight(options.first, zone, -math.inf), _midnight(options.last, zone, math.inf)
 
 
 def _midnight(day: date | None, zone: tzinfo, otherwise: float) -> float:

@@ -1,7 +1,5 @@
 """A settlement as a document, as CSV, and for people."""
 
-import csv
-import io
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -12,6 +10,7 @@ from cem.cli.output import print_table
 from cem.flexibility.settlement.park import Factor, Park
 from cem.flexibility.settlement.table import Entry
 from cem.model.daytime import stamp
+from cem.runtime.archive.spreadsheet import csv_lines
 
 Document = Mapping[str, Any]
 COLUMNS = (
@@ -24,6 +23,8 @@ REMARKS = {
     "disturbed": "marked as disturbed, so the limit may not be the cause",
     "limit_exceeded": "more was produced than the limit allows",
     "above_rating": "K times the theoretical power is above the rating",
+    "output_as_limit": "the limit held for a part only, or beside a battery, so the output stands for it",
+    "unproven": "the possible feed-in was a guess or implausible, and proves nothing",
 }
 
 
@@ -38,6 +39,7 @@ def document(
         "version": 1,
         "method": method,
         "lost_wh": _number(sum(lost_wh.values())),
+        "unproven_wh": _number(sum(entry.lost_wh for entry in entries if "unproven" in entry.remarks)),
         "sources": [
             {"name": s.name, "rated_w": s.rated_w, "lost_wh": _number(lost_wh[s.name])} for s in park.sources
         ],
@@ -48,11 +50,8 @@ def document(
 
 
 def as_csv(settlement: Document) -> str:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, COLUMNS)
-    writer.writeheader()
-    writer.writerows(row | {"remarks": " ".join(row["remarks"])} for row in settlement["quarters"])
-    return text.getvalue()
+    rows = (row | {"remarks": " ".join(row["remarks"])} for row in settlement["quarters"])
+    return "".join(csv_lines([COLUMNS, *([row[key] for key in COLUMNS] for row in rows)]))
 
 
 def show(settlement: Document, zone: tzinfo) -> None:
@@ -66,6 +65,8 @@ def show(settlement: Document, zone: tzinfo) -> None:
         print_table([source["name"], f"{source['lost_wh'] / 1000:12.3f} kWh"] for source in sources)
     count = len({row["time"] for row in quarters})
     print(f"Lost by {settlement['method']}: {settlement['lost_wh'] / 1000:.3f} kWh. Quarter hours: {count}.")
+    if unproven_wh := settlement["unproven_wh"]:
+        print(f"Of this, {unproven_wh / 1000:.3f} kWh are unproven.")
     if settlement["method"] == "wind-bin":
         print(f"K includes the loss factor {loss['k']:.4f} ({loss['rule']}: {loss['basis']}).")
     if minutes := sum(row["unsettled_minutes"] for row in quarters):

@@ -15,6 +15,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from cem.cli.main import main
+from cem.cli.scenarios import MEMORY_H
 from cem.config.series.reader import load_series
 from cem.config.series.recipe import Recipe
 from cem.flexibility.pool.products import Supply, Weather
@@ -22,7 +23,6 @@ from cem.flexibility.pool.reliability import NORMAL
 from cem.flexibility.scenarios.draw import draw, held_w
 from cem.flexibility.scenarios.reduction import reduced
 from cem.flexibility.scenarios.tree import bundled
-from cem.model.series import Series
 from cem.planning import hedge
 from cem.planning.forecast import DAYS, forecast_pv, past_days
 from tests.bench.settlement import measured_year
@@ -51,7 +51,7 @@ def pv_blocks():
     """The same from 08:00 and from 12:00, by the gateway's own forecast."""
     zone = ZoneInfo("Europe/Zurich")
     recipe = Recipe(zone, {"time": "Timestamp", "pv_kw": "Generation_kW"}, stamps="end")
-    year: Series = load_series(SERIES / "aew_plant_a_2019.csv", recipe, ["pv_w"], lambda _: None)
+    year = load_series(SERIES / "aew_plant_a_2019.csv", recipe, ["pv_w"], lambda _: None)
     pv_w, hours = year.columns["pv_w"], (year.times / 3600 + 1) % 24
     for row in np.flatnonzero((hours == 8) | (hours == 12))[2 * DAYS + 2 :]:
         ahead = forecast_pv(past_days(pv_w[: row - LEAD], 96), np.zeros(96))
@@ -84,7 +84,7 @@ def tree_paths(scenarios, nodes):
     return paths_w, node_of
 
 
-def block_offers(table_w, memory, rng):
+def block_offers(table_w, rng):
     """By name, a function from the reliability to the offer."""
     supply = Supply(SHARES, table_w)
 
@@ -94,7 +94,7 @@ def block_offers(table_w, memory, rng):
     def quantiles_w(share):
         return min(supply.power_w(quarter, np.array([share]))[0] for quarter in range(BLOCK))
 
-    independent_w, lasting_w, usual_w = paths(0), paths(memory), paths(4 * 3)
+    independent_w, lasting_w = paths(0), paths(4 * MEMORY_H)
     few = reduced(lasting_w[:300], KEPT)
     tree_w, _ = tree_paths(few, bundled(few, 4))
     return {
@@ -102,7 +102,6 @@ def block_offers(table_w, memory, rng):
         "risk split over quarter hours": lambda r: quantiles_w((1 - r) / BLOCK),
         "independent": lambda r: held_w(independent_w, r),
         "correlated": lambda r: held_w(lasting_w, r),
-        "correlated, 3 h": lambda r: held_w(usual_w, r),
         "reduced": lambda r: weighted_held_w(few.paths_w, few.probabilities, r),
         "tree": lambda r: weighted_held_w(tree_w, few.probabilities, r),
     }
@@ -114,7 +113,7 @@ def offers(_folder):
         judged, found = [block for block in blocks if block[0] >= 120], defaultdict(list)
         rng = np.random.default_rng(0)
         for _, table_w, _ in judged:
-            for name, offer_w in block_offers(table_w, memory, rng).items():
+            for name, offer_w in block_offers(table_w, rng).items():
                 found[name].append([offer_w(r) for r in RELIABILITIES])
         true_w = np.array([block[2].min() for block in judged])
         print(f"{source}: memory {memory / 4:.1f} h, {len(judged)} blocks")
@@ -165,7 +164,7 @@ def hedging(variant):
         if variant == "past days":
             return hedge.hedged_levels(bank, market, net_w, step_h)
         supply = Supply(tuple(shares), np.quantile(net_w, shares, axis=0).T)
-        memory = 0 if variant == "independent" else 3 / step_h
+        memory = 0 if variant == "independent" else MEMORY_H / step_h
         paths_w = draw([Weather([supply], 1)], net_w.shape[1], 100, memory, rng)
         if variant in ("independent", "correlated"):
             return hedge.hedged_levels(bank, market, paths_w, step_h)
@@ -182,7 +181,10 @@ def planner(folder, site, *variants):
     """The home from August to June, and the PV site in the middle month of each quarter of the year."""
     files, periods = solar_home(folder), [("2011-08-01", "2012-07-01")]
     if site == "aew":
-        files, periods = aew_plant_a(folder), [(f"2019-{m:02}-01", f"2019-{m + 1:02}-01") for m in (2, 5, 8, 11)]
+        files, periods = (
+            aew_plant_a(folder),
+            [(f"2019-{m:02}-01", f"2019-{m + 1:02}-01") for m in (2, 5, 8, 11)],
+        )
     for variant in variants or ("past days", "independent", "correlated", "reduced", "tree"):
         start, cost = time.process_time(), 0
         for first, last in periods:

@@ -1,7 +1,7 @@
 """What a settlement starts from: sources with their measurements, row by row."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from functools import cached_property
 
@@ -31,6 +31,9 @@ class Source:
     """NaN without a limit."""
     disturbed: Marks
     curve: PowerCurve | None = None
+    share: Floats | float = 1
+    """Of each limited row, the time that is settled."""
+    remarks: Mapping[str, Marks] = field(default_factory=dict)
 
     @cached_property
     def limited(self) -> Marks:
@@ -94,8 +97,8 @@ class Periods:
         self._row = np.searchsorted(rows, edges[:-1], side="right") - 1
         self._period = np.searchsorted(self.starts, edges[:-1], side="right") - 1
 
-    def seconds(self, marked: Marks) -> Floats:
-        return self._total(marked.astype(np.float64))
+    def seconds(self, marked: Marks, share: Floats | float = 1) -> Floats:
+        return self._total(marked.astype(np.float64) * share)
 
     def whole(self, marked: Marks) -> Marks:
         whole: Marks = self.seconds(marked) == self.length_s

@@ -58,18 +58,22 @@ def _entries(park: Park, source: Source, method: str, loss: Factor) -> Iterator[
     wind_ms, theoretical_w = _with_borrowed_wind(park, source)
     needs_wind = isinstance(factors, WindBin)
     known = source.limited & ~np.isnan(theoretical_w + wind_ms if needs_wind else theoretical_w)
-    minutes, unsettled = (quarters.seconds(rows) / 60 for rows in (known, source.limited & ~known))
+    minutes, unsettled = (
+        quarters.seconds(rows, source.share) / 60 for rows in (known, source.limited & ~known)
+    )
 
     def mean(values: Floats) -> Floats:
         return np.where(minutes > 0, quarters.mean(values, known), quarters.mean(values, source.limited))
 
     means = np.array([mean(v) for v in (wind_ms, source.power_w, theoretical_w, source.limit_w)]).T
     borrowed = np.isnan(source.wind_ms if needs_wind else source.theoretical_w)
-    over_w = mean(np.sum([s.power_w for s in group], axis=0) - source.limit_w)
+    most_w = source.share * source.limit_w + (1 - source.share) * source.rated_w
+    over_w = mean(np.sum([s.power_w for s in group], axis=0) - most_w)
     remarks = {
         "wind_borrowed": quarters.seconds(known & borrowed) > 0,
         "disturbed": quarters.seconds(source.limited & source.disturbed) > 0,
         "limit_exceeded": over_w > TOLERANCE * sum(s.rated_w for s in group),
+        **{remark: quarters.seconds(known & marked) > 0 for remark, marked in source.remarks.items()},
     }
     for quarter in np.flatnonzero(minutes + unsettled).tolist():
         ms, power_w, theory_w, limit_w = means[quarter].tolist()

@@ -1,0 +1,130 @@
+"""Draw paths of a pool's power: what it holds throughout a product, and a tree to plan on."""
+
+import argparse
+import json
+import math
+import sys
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from zoneinfo import ZoneInfo
+
+from cem.cli.arguments import within
+from cem.cli.offline import check_target, save
+from cem.cli.output import add_json_flag, print_json, print_table, printable
+from cem.errors import BadInput
+from cem.model.commitment import DURATIONS_MIN, QUARTER_S
+from cem.model.daytime import stamp
+
+if TYPE_CHECKING:
+    from cem.config.pool.supplies import Supplies
+    from cem.model.series import Floats
+
+MEMORY_H = 4
+LEAST_PATHS = 10_000
+# So many paths should fall short of an offer, or it rests on chance.
+SHORT_PATHS = 50
+# Paths times quarter hours, and that times members.
+MOST_VALUES, MOST_DRAWS = 10**7, 10**9
+REDUCED_FROM, STAGE_QUARTERS = 1000, 4
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("pool", type=Path, metavar="POOL", help="a pool file with forecasts; see docs/scenarios.md")
+    add("--reliability", type=within(0.5, 0.9999), metavar="R", help="default: that of the file, or 0.99")
+    add("--memory-h", type=within(0, 1000), default=MEMORY_H, metavar="H", help="of errors; default 4")
+    add("--tree", type=Path, metavar="FILE", help="write the reduced scenarios and their tree as JSON")
+    add("--keep", type=within(1, 100, int), default=10, metavar="N", help="scenarios in it; default 10")
+    add("--seed", type=within(0, 2**32, int), default=0, metavar="N", help="default 0")
+    add_json_flag(parser)
+
+
+def execute(options: argparse.Namespace) -> None:
+    # The list of commands imports this module, and should not wait for numpy.
+    from numpy.random import default_rng
+
+    from cem.config.pool.file import load_pool
+    from cem.config.pool.supplies import load_supplies
+    from cem.flexibility.pool.products import blocks
+    from cem.flexibility.scenarios.draw import draw, held_w
+
+    config = load_pool(options.pool)
+    check_target(
+        options.tree, options.pool, *(m.forecast for m in config.file.members.values() if m.forecast)
+    )
+    reliability, timezone = options.reliability or config.file.reliability, config.file.pool.timezone
+    supplies = load_supplies(config, lambda text: print(printable(text), file=sys.stderr))
+    if (start := supplies.start) is None:
+        raise config.where.error(
+            "scenarios need a member with a `forecast`; else use cem pool offer", "members"
+        )
+    count, memory = _count(supplies, reliability), options.memory_h * 3600 / QUARTER_S
+    paths_w = draw(supplies.weathers, supplies.quarters, count, memory, default_rng(options.seed))
+    products = {
+        str(minutes): [
+            _span(start, block) | {"power_w": int(held_w(paths_w[:, block], reliability))}
+            for block in blocks(start, supplies.quarters, minutes, timezone)
+        ]
+        for minutes in DURATIONS_MIN
+    }
+    if options.tree:
+        save(options.tree, json.dumps(_tree(paths_w[:REDUCED_FROM], start, options.keep)) + "\n")
+    if options.json:
+        return print_json({"reliability": reliability, "paths": count, "products": products})
+    _show(products, ZoneInfo(timezone))
+    return print(f"\nEach is held from start to end in {100 * reliability:.6g} % of {count} paths.")
+
+
+def _count(supplies: "Supplies", reliability: float) -> int:
+    count = max(LEAST_PATHS, math.ceil(round(SHORT_PATHS / (1 - reliability), 3)))
+    values, members = count * supplies.quarters, sum(len(weather.members) for weather in supplies.weathers)
+    if values > MOST_VALUES or values * members > MOST_DRAWS:
+        raise BadInput(
+            f"{count} paths of {supplies.quarters} quarter hours and {members} members are too many; "
+            "lower the reliability, shorten the forecasts, or use cem pool offer"
+        )
+    return count
+
+
+def _span(start: float, quarters: range) -> dict[str, Any]:
+    return {
+        "start": stamp(start + QUARTER_S * quarters.start),
+        "end": stamp(start + QUARTER_S * quarters.stop),
+    }
+
+
+def _tree(paths_w: "Floats", start: float, keep: int) -> dict[str, Any]:
+    from cem.flexibility.scenarios.reduction import reduced
+    from cem.flexibility.scenarios.tree import bundled
+
+    few = reduced(paths_w.round(), keep)
+    return {
+        "version": 1,
+        "start": stamp(start),
+        "step_s": QUARTER_S,
+        "distance_w": round(few.distance_w),
+        "scenarios": [
+            {"probability": probability, "power_w": path_w}
+            for probability, path_w in zip(few.probabilities.tolist(), few.paths_w.tolist(), strict=True)
+        ],
+        "nodes": [
+            {"id": place, "parent": node.parent, **_span(start, node.steps)}
+            | {
+                "probability": round(node.probability, 9),
+                "power_w": node.power_w.tolist(),
+                "scenarios": node.paths,
+            }
+            for place, node in enumerate(bundled(few, STAGE_QUARTERS))
+        ],
+    }
+
+
+def _show(products: dict[str, list[dict[str, Any]]], zone: ZoneInfo) -> None:
+    columns = [{row["start"]: f"{row['power_w']:>10}" for row in rows} for rows in products.values()]
+    table: list[Sequence[str]] = [("From", *(f"{f'{minutes} min, W':>10}" for minutes in products))]
+    for start in columns[0]:
+        local = datetime.fromisoformat(start).astimezone(zone)
+        table.append((f"{local:%Y-%m-%d %H:%M %Z}", *(column.get(start, "") for column in columns)))
+    print_table(table)
