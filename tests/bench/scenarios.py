@@ -35,7 +35,7 @@ KEPT = 10
 
 
 def wind_blocks():
-    """Quantiles and truth of each 4 hours, an hour ahead: what followed the 300 most similar earlier hours."""
+    """Quantiles and truth of each 4 hours, an hour ahead, by the 300 most similar earlier hours."""
     power_w = np.maximum(0, measured_year().columns["power_w"])
     power_w = np.repeat(power_w, 2).reshape(-1, 3).mean(axis=1)
     windows = np.lib.stride_tricks.sliding_window_view(power_w, 4 + LEAD + BLOCK)[::4]
@@ -131,7 +131,7 @@ def offers(_folder):
 
 
 def levels_on_a_tree(bank, market, net_w, weights, node_of, step_h):
-    """As the planner's own search, but with weights, and with levels for each node. Returns the likeliest's."""
+    """The planner's own search, with weights and with levels for each node. Returns the likeliest's."""
     stored_wh = np.linspace(0, bank.usable_wh, hedge.LEVELS)
     most_w = np.minimum(bank.charge_w, bank.power_for(bank.usable_wh - stored_wh, step_h))
     least_w = np.maximum(-bank.discharge_w, bank.power_for(-stored_wh, step_h))

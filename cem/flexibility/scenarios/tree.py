@@ -21,7 +21,7 @@ class Node:
 
 
 def bundled(scenarios: Reduced, stage_steps: int) -> list[Node]:
-    """From one root, the number of nodes grows evenly by stage, as long as there is something to tell apart."""
+    """From one root, the nodes grow evenly in number, as long as there is something to tell apart."""
     paths_w, weights = scenarios.paths_w, scenarios.probabilities
     count, steps = paths_w.shape
     firsts = range(0, steps, stage_steps)

@@ -41,7 +41,8 @@ def test_what_is_held_throughout_at_both_extremes(memory, expected_w):
 def test_one_step_agrees_with_the_pools_convolution(correlation):
     engine = Supply((0,), np.array([[800.0]]), outage=0.1)
     weathers = [Weather([EVEN, EVEN, EVEN, engine], correlation), Weather([EVEN], 1)]
-    assert held_w(paths(weathers, steps=1), 0.9) == approx(quarter_offer_w(weathers, 0, 100, 0.9), rel=0.03)
+    # The convolution rounds down.
+    assert 0.99 < held_w(paths(weathers, steps=1), 0.9) / quarter_offer_w(weathers, 0, 100, 0.9) < 1.04
 
 
 def test_too_few_paths_promise_nothing():
