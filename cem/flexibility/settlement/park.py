@@ -1,7 +1,7 @@
 """What a settlement starts from: sources with their measurements, row by row."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from functools import cached_property
 
@@ -31,10 +31,14 @@ class Source:
     """NaN without a limit."""
     disturbed: Marks
     curve: PowerCurve | None = None
+    share: Floats | float = 1
+    """Of each limited row, the time that is settled."""
+    remarks: Mapping[str, Marks] = field(default_factory=dict)
 
     @cached_property
     def limited(self) -> Marks:
-        return ~np.isnan(self.limit_w)
+        limited: Marks = ~np.isnan(self.limit_w)
+        return limited
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,14 +91,14 @@ class Periods:
     def __init__(self, park: Park, length_s: int) -> None:
         rows = np.append(park.times, park.times[-1] + park.step_s)
         self.length_s = length_s
-        self.starts: Floats = np.arange(park.start // length_s * length_s, rows[-1], length_s, np.float64)
+        self.starts: Floats = np.arange(park.start // length_s * length_s, rows[-1], length_s, dtype=float)
         edges = np.union1d(rows, self.starts[1:])
         self._seconds = np.diff(edges)
         self._row = np.searchsorted(rows, edges[:-1], side="right") - 1
         self._period = np.searchsorted(self.starts, edges[:-1], side="right") - 1
 
-    def seconds(self, marked: Marks) -> Floats:
-        return self._total(marked.astype(np.float64))
+    def seconds(self, marked: Marks, share: Floats | float = 1) -> Floats:
+        return self._total(marked.astype(np.float64) * share)
 
     def whole(self, marked: Marks) -> Marks:
         whole: Marks = self.seconds(marked) == self.length_s
