@@ -57,8 +57,8 @@ def execute(options: argparse.Namespace) -> None:
             f"{options.series}: nothing to estimate from; give a column irradiance_w_m2, "
             "or keep some of several inverters as references with --references COUNT"
         )
-    course = Course.of(record, estimates)
-    methods, samples = judge(record, estimates, rows, options.prequalified_w)
+    course = Course.of(record, estimates, references)
+    methods, samples = judge(record, estimates, references, rows, options.prequalified_w)
     document = {"site": config.site.id, **period_document(record, course, rows)}
     document |= {"references": references, "references_by": basis, "methods": methods}
     if options.trace:

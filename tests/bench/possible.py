@@ -29,13 +29,13 @@ def possible(site, series, *options, **headers):
     return json.loads(output.getvalue())
 
 
-def enerpos(folder, *options, series=ENERPOS):
+def enerpos(folder, *options):
     devices = {name: {"role": "pv", "peak_w": peak_w} for name, peak_w in PEAKS_W.items()}
     devices |= {"ne": {"role": "sensor"}, "sw": {"role": "sensor"}}
     site = write_site(folder, devices, {"id": "enerpos", "timezone": "Indian/Reunion"})
     headers = {f"{name}_power_w": f"{name.title()}_AC" for name in PEAKS_W}
     headers |= {"ne_irradiance_w_m2": "POA_NE", "sw_irradiance_w_m2": "POA_SW"}
-    return possible(site, series, "--stamps", "end", *options, **headers)
+    return possible(site, ENERPOS, "--stamps", "end", *options, **headers)
 
 
 def turbine(folder):

@@ -134,12 +134,12 @@ def test_jumps_at_the_edges_reveal_a_bias_that_the_criteria_miss(report, gain, b
     columns["a_power_w"][limited] *= gain
     result = report(columns, "--ramp", 60, a=REFERENCE)["methods"]["reference"]
     assert result["phases"]["regular"]["met"] and result["edges"]["biased"] is biased
-    assert result["edges"]["count"] == 36 and result["edges"]["bias_pct"] == approx(60 * (gain - 1), abs=0.7)
+    assert result["edges"]["count"] == 36 and result["edges"]["bias_pct"] == approx(55 * (gain - 1), abs=0.6)
 
 
 def test_sun_that_crosses_a_standing_limit_makes_no_edge(report):
     columns = park()
-    curtail(columns, True, 5000)
+    curtail(columns, np.full(432, True), 5000)
     assert report(columns, a=REFERENCE)["methods"]["reference"]["edges"] is None
 
 

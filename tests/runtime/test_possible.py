@@ -167,13 +167,13 @@ async def test_a_wind_source_follows_its_curve(bench):
 async def test_the_load_forecast_learns_what_a_curtailed_turbine_could_give(bench):
     bench.clock.offset = MONDAY + 9 * 3600 - 60 - bench.clock.up
     points = {"metering.ActivePower": register(0), "wind.Speed": register(1, scale=0.1)}
-    points["power_limit.WMaxLimPct"] = register(2)
+    points["power_limit.WMaxLimPct"] = {"register": 0}
     turbine = Instrument({"role": "generator", "power_curve": CURVE, "points": points})
-    turbine.power_w, turbine.inputs[1], turbine.inputs[2] = -6000, 90, 100
+    turbine.power_w, turbine.inputs[1], turbine.holding[0] = -6000, 90, 100
     await bench.start({"grid": Meter(), "turbine": turbine}, tariff={"buy": 0.3, "sell": 0.05})
     await bench.run(10, step=5)
     assert possible(bench, "turbine").method == "measured"
-    turbine.power_w, turbine.inputs[2] = -2000, 20
+    turbine.power_w, turbine.holding[0] = -2000, 20
     await bench.run(1020, step=60)
     (day,) = bench.gateway.store.all("history").values()
     assert (day["grid_w"][36], day["load_w"][36]) == (approx(-1500, abs=20), approx(-5500, abs=20))
@@ -204,4 +204,4 @@ async def test_what_the_plan_withholds_is_offered_unless_it_is_a_guess(bench, ce
     await bench.reload()
     await bench.run(20)
     assert pv.output_w == approx(500, abs=60)
-    assert bench.offer["decrease_w"] == approx(offered_w, abs=60)
+    assert bench.offer["devices"]["pv"]["decrease_w"] == approx(offered_w, abs=60)

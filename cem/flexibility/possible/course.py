@@ -1,5 +1,6 @@
 """The whole plant's possible feed-in, row by row, from the best method that each unit has."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Self
 
@@ -25,7 +26,7 @@ class Course:
     """The weakest that went into each row."""
 
     @classmethod
-    def of(cls, record: Record, estimates: Estimates) -> Self:
+    def of(cls, record: Record, estimates: Estimates, references: Collection[str]) -> Self:
         count, unknown = len(record.times), METHODS.index("unknown")
         output_w, own_limits_w, possible_w, theoretical_w = np.zeros((4, count))
         weakest, own_limit = np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.bool_)
@@ -39,7 +40,7 @@ class Course:
             estimated = held & ~unit.disturbed
             output_w += unit.output_w
             possible_w += np.where(estimated, np.maximum(estimate_w, unit.output_w), unit.output_w)
-            measured = unit.disturbed if options else ~estimated
+            measured = unit.disturbed if options and unit.name not in references else ~estimated
             theoretical_w += np.where(measured, unit.output_w, estimate_w)
             weakest = np.maximum(weakest, rank * estimated)
             binding = held & np.isfinite(unit.limit_w)

@@ -32,16 +32,16 @@ class _Signal(NamedTuple):
 
 
 def replay(record: Record, references: Collection[str]) -> Estimates:
-    """The references themselves are not estimated."""
+    """References are estimated too, for when a limit reaches even them."""
     inverters = {u.name: _from_reference(record, u) for u in record.inverters if u.name in references}
     cells = {cell.name: _from_cell(cell) for cell in record.cells}
     estimates: Estimates = {"reference": {}, "irradiance": {}, "wind": {}}
     for unit in record.units:
         if unit.curve_w is not None:
             estimates["wind"][unit.name] = np.minimum(unit.rating_w, unit.curve_w)
-        elif unit.name not in references:
-            if inverters:
-                estimates["reference"][unit.name] = _estimate(record, unit, inverters)
+        else:
+            if others := {name: signal for name, signal in inverters.items() if name != unit.name}:
+                estimates["reference"][unit.name] = _estimate(record, unit, others)
             if cells:
                 own = {unit.name: cells[unit.name]} if unit.name in cells else cells
                 estimates["irradiance"][unit.name] = _estimate(record, unit, own)

@@ -1,5 +1,6 @@
 """The accuracy report as a document."""
 
+from collections.abc import Collection
 from dataclasses import asdict
 from datetime import date
 from typing import Any
@@ -35,14 +36,21 @@ def period_document(record: Record, course: Course, rows: slice) -> Document:
 
 
 def judge(
-    record: Record, estimates: Estimates, rows: slice, prequalified_w: float | None
+    record: Record,
+    estimates: Estimates,
+    references: Collection[str],
+    rows: slice,
+    prequalified_w: float | None,
 ) -> tuple[Document, Document]:
-    """Each method's result, and what the charts show of those with values."""
+    """Each method's result, and what the charts show of those with values. References are not judged."""
     if prequalified_w and "wind" in estimates and len(estimates) > 1:
         raise BadInput("--prequalified-w cannot hold for both PV and wind; give each its own site file")
     methods: Document = {}
     samples: Document = {}
-    for method, by_unit in estimates.items():
+    for method, of_all in estimates.items():
+        by_unit = {name: power_w for name, power_w in of_all.items() if name not in references}
+        if not by_unit:
+            continue
         group = Group(record, by_unit, rows)
         if prequalified_w and prequalified_w > group.rating_w:
             raise BadInput(f"--prequalified-w is more than the {group.rating_w:.0f} W of the judged sources")
