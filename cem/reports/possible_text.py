@@ -101,9 +101,9 @@ def curtailed(document: Result) -> str:
     found = document["curtailed"]
     if not found["steps"]:
         return ""
-    unknown = f", without {found['unknown_steps']} steps that have no estimate" * bool(found["unknown_steps"])
+    unknown = f", not counting {found['unknown_steps']} without an estimate" * bool(found["unknown_steps"])
     withheld = words.energy(found["withheld_wh"])
-    return f"Limits withheld {withheld} in {words.number(found['steps'])} steps{unknown}."
+    return f"Limits withheld {withheld} in {words.number(found['steps'])} of the steps{unknown}."
 
 
 def caveats(document: Result) -> list[str]:

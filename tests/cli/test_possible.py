@@ -120,8 +120,11 @@ def test_a_plant_limit_spares_only_the_references_of_the_site_file(report, tmp_p
         return list(csv.DictReader((tmp_path / "trace.csv").open()))[288 + NOON]["method"]
 
     assert (method(a=REFERENCE), method("--references", "a")) == ("reference", "irradiance")
+    for name, power_w in (("a_power_w", 0), ("b_power_w", 3000), ("c_power_w", 3000), ("limit_w", 6000)):
+        columns[name][288 + NOON] = power_w
+    assert method(a=REFERENCE) == "irradiance"
     del columns["irradiance_w_m2"]
-    assert method("--references", "a") == "unknown"
+    assert method(a=REFERENCE) == method("--references", "a") == "unknown"
 
 
 @pytest.mark.parametrize(("gain", "biased"), [(1, False), (1.1, True), (0.9, True)])

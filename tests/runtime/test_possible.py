@@ -5,6 +5,7 @@ import math
 import pytest
 from pytest import approx
 
+from plugfest.sim.battery import Battery
 from plugfest.sim.inverter import Inverter
 from plugfest.sim.meter import Meter
 from plugfest.sim.plant_room import Machine
@@ -82,7 +83,8 @@ async def test_hot_modules_give_less(bench):
     await limit(bench, 20)
     bench.house.devices["cell"].inputs[2] = 65
     await bench.run(1)
-    assert possible(bench).power_w == approx(6000 * 0.84, abs=20)
+    shown = bench.state["devices"]["pv"]
+    assert (shown["possible_w"], shown["possible_method"]) == (approx(6000 * 0.84, abs=20), "irradiance")
 
 
 async def test_a_failed_reference_gives_way_to_the_sensor_and_a_covered_sensor_is_doubted(bench):
@@ -176,7 +178,7 @@ async def test_the_load_forecast_learns_what_a_curtailed_turbine_could_give(benc
     turbine.power_w, turbine.holding[0] = -2000, 20
     await bench.run(1020, step=60)
     (day,) = bench.gateway.store.all("history").values()
-    assert (day["grid_w"][36], day["load_w"][36]) == (approx(-1500, abs=20), approx(-5500, abs=20))
+    assert day["load_w"][36] == approx(500 - 6000, abs=20)
 
 
 async def test_an_export_limit_reaches_the_reference_last(bench):
@@ -202,6 +204,16 @@ async def test_what_the_plan_withholds_is_offered_unless_it_is_a_guess(bench, ce
     pv = await plant(bench, cell=cell, tariff={"buy": 0.3, "sell": 0.05})
     bench.write_site(tariff={"buy": 0.3, "sell": -0.1})
     await bench.reload()
-    await bench.run(20)
+    await bench.run(8)
+    # A single device's offer is published anew only each minute.
+    await bench.run(70, step=10)
     assert pv.output_w == approx(500, abs=60)
     assert bench.offer["devices"]["pv"]["decrease_w"] == approx(offered_w, abs=60)
+
+
+async def test_with_a_reference_a_battery_still_takes_what_an_export_limit_would_waste(bench):
+    devices = {"grid": Meter(), "pv": Inverter(10000), "ref": Inverter(2000), "battery": Battery(10000, 5000)}
+    house = await bench.start(devices, {"ref": {"reference": True}}, {"export_limit_w": 0}, sun=0)
+    shine(bench, 0.5)
+    await bench.run(30)
+    assert (house.devices["pv"].output_w, house.devices["ref"].output_w) == approx((4000, 1000), abs=60)

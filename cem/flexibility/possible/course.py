@@ -8,6 +8,7 @@ import numpy as np
 
 from cem.flexibility.possible.record import Marks, Record
 from cem.flexibility.possible.replay import Estimates
+from cem.flexibility.possible.source import PLAUSIBLE
 from cem.model.series import Floats
 
 METHODS = ("measured", "reference", "irradiance", "wind", "unknown")
@@ -34,7 +35,10 @@ class Course:
             held, estimate_w, rank = record.held[unit.name], np.full(count, np.nan), np.full(count, unknown)
             options = {m: by_unit[unit.name] for m, by_unit in estimates.items() if unit.name in by_unit}
             for method, power_w in reversed(options.items()):
-                known = ~np.isnan(power_w)
+                # An estimate far below a curtailed output has a failed signal behind it.
+                known = np.where(
+                    held, power_w >= unit.output_w - PLAUSIBLE * unit.rating_w, ~np.isnan(power_w)
+                )
                 estimate_w[known], rank[known] = power_w[known], METHODS.index(method)
             # What a faulty unit lacks is not the limit's doing.
             estimated = held & ~unit.disturbed
