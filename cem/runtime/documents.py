@@ -7,6 +7,7 @@ from cem.control.cycle import Cycle
 from cem.control.volt_var import plant_ratings
 from cem.flexibility.now import HOLD_MIN, Offer, offers_now
 from cem.model import points
+from cem.model.possible import Possible
 from cem.model.reading import Snapshot
 from cem.runtime.book import Book
 from cem.runtime.clock import Timeline
@@ -39,6 +40,7 @@ def state_document(
             "online": state.online,
             "power_w": state.reading.number(points.POWER),
             **measured,
+            **_possible(cycle.intents.possible.get(name) if cycle else None),
             "setpoints": {
                 point: {"value": points.as_json(setpoint.value), "reason": setpoint.reason}
                 for point, setpoint in (cycle.setpoints.get(name, {}) if cycle else {}).items()
@@ -86,6 +88,16 @@ def worth_publishing(new: Document, old: Document, age_s: float) -> bool:
         new.get("time") is not old.get("time") or new["now"]["devices"].keys() != old["now"]["devices"].keys()
     )
     return moved or renewed or age_s >= REPUBLISH_S
+
+
+def _possible(possible: Possible | None) -> Document:
+    if possible is None:
+        return {}
+    return {
+        "possible_w": round(possible.power_w),
+        "possible_method": possible.method,
+        "possible_plausible": possible.plausible,
+    } | ({"possible_edges": dict(vars(possible.edges))} if possible.edges else {})
 
 
 def _sizes(offer: Offer) -> Document:

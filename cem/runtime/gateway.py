@@ -321,6 +321,7 @@ class Gateway:
                 worker.want(_limits_only(worker.writer.setpoints), worker.writer.serial)
             return
         self.faults.clear("control")
+        self.planner.feed_in.decided(self._cycle)
         for name, worker in self.workers.items():
             worker.want(self._cycle.setpoints[name], self._serial)
         self._tracker.decided(self._serial, self._cycle.outcomes)
