@@ -15,7 +15,7 @@ COMMANDS = (
     *("demo", "run", "check", "scan", "draft", "read", "write", "request"),
     *("init", "doctor", "diagnostics"),
     *("tariff", "plan", "backtest", "flex", "contract", "journal", "schema", "declare", "scl"),
-    *("plugfest", "simulate", "matrix"),
+    *("plugfest", "simulate", "matrix", "settle", "possible", "scenarios"),
 )
 
 
