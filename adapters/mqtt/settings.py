@@ -67,7 +67,7 @@ class Mqtt(Schema):
             )
         if not (self.tls or self.insecure or is_loopback(self.host)):
             raise ValueError(
-                "beyond loopback, add `tls:`, or `insecure: true` to let anyone on the way send requests"
+                "beyond loopback, add `tls:`, or `insecure: true` to let anyone on the way read and send"
             )
         if self.password and not self.username:
             raise ValueError("a password needs its `username`")

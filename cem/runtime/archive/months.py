@@ -20,7 +20,7 @@ CREATE TABLE quarters (start INTEGER PRIMARY KEY, reached REAL NOT NULL, cells B
 PATTERN = "[0-9][0-9][0-9][0-9]-[0-9][0-9].db"
 CAP_BYTES = 400 * MB
 # A clock that is set back by less than this merely makes its quarter hour longer.
-OVERLAP_S = 120
+OVERLAP_S, UNSURE_OVERLAP_S = 120, 3
 
 # For each column, its mean and the seconds for which it was known.
 Cells = Mapping[str, tuple[float, float]]
@@ -98,7 +98,7 @@ def _add(pieces: Sequence[Piece], connection: sqlite3.Connection) -> None:
         start = int(piece.start // QUARTER_S * QUARTER_S)
         row = connection.execute("SELECT reached, cells FROM quarters WHERE start = ?", (start,)).fetchone()
         cells = _cells(row[1], names) if row else {}
-        if cells and piece.start < row[0] - OVERLAP_S:
+        if cells and piece.start < row[0] - (OVERLAP_S if piece.synchronised else UNSURE_OVERLAP_S):
             # The clock has shown this time before. The one that a time server vouches for is right.
             if not piece.synchronised:
                 continue

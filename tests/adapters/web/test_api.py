@@ -114,7 +114,8 @@ async def test_the_openapi_document_is_valid_and_true(web, bench):
     validate(document)
     paths = document["paths"]
     assert {path.rpartition("/")[2] for path in paths if "post" in paths[path]} == set(requestable())
-    assert {(await web.get(p)).code for p in paths if "get" in paths[p] and "plan" not in p} == {200}
+    readable = [p for p in paths if "get" in paths[p] and "plan" not in p and "{" not in p]
+    assert {(await web.get(p)).code for p in readable} == {200}
 
     def check(value, part):
         jsonschema.validate(value, part["content"]["application/json"]["schema"] | document)
