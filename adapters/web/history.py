@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 S = TypeVar("S", bound=Schema)
 
 MAX_ROWS, MAX_CELLS = 36_000, 500_000
-MAX_TRACE_CELLS = 2_000_000
+# A year of quarter hours for some 25 devices.
+MAX_CSV_CELLS = 3_000_000
 
 
 class Period(Schema):
@@ -62,12 +63,12 @@ class History:
     async def _history(self, request: web.Request) -> web.Response:
         asked = _query(Period, request)
         return web.json_response(
-            text=await self._read(request, lambda: _json(self._table(asked), asked.step))
+            text=await self._read(request, lambda: _json(self._table(asked, MAX_CELLS), asked.step))
         )
 
     async def _history_csv(self, request: web.Request) -> web.Response:
         asked = _query(Period, request)
-        return await self._download(request, "history", lambda: self._table(asked).rows())
+        return await self._download(request, "history", lambda: self._table(asked, MAX_CSV_CELLS).rows())
 
     async def _interventions(self, request: web.Request) -> web.Response:
         listed = self._listing(request)
@@ -85,7 +86,7 @@ class History:
 
         def rows() -> Iterable[Sequence[object]]:
             try:
-                return evidence.trace_rows(config, number, actor=actor, most_cells=MAX_TRACE_CELLS)
+                return evidence.trace_rows(config, number, actor=actor, most_cells=MAX_CSV_CELLS)
             except evidence.Unknown as error:
                 raise Problem(404, str(error)) from None
             except BadInput as error:
@@ -97,7 +98,7 @@ class History:
         asked, actor = _query(Latest, request), confined_to(self._port, request)
         return partial(evidence.listed, self._port.config(), asked.last, before=asked.before, actor=actor)
 
-    def _table(self, asked: Period) -> "Table":
+    def _table(self, asked: Period, most_cells: int) -> "Table":
         # Imported here, since a gateway that does not plan can do without numpy.
         from cem.runtime.archive.reader import read_history
 
@@ -113,7 +114,7 @@ class History:
                 zone,
                 only=only,
                 most_rows=MAX_ROWS,
-                most_cells=MAX_CELLS,
+                most_cells=most_cells,
             )
         except BadInput as error:
             raise Problem(400, str(error)) from None

@@ -18,6 +18,10 @@ TWO_YEARS = 731 * DAY
 HOURS, STEP_S = 6, 10
 
 
+def size_of(folder, pattern):
+    return sum(path.stat().st_size for path in folder.glob(pattern))
+
+
 def size(devices):
     """Noise compresses worse than any site."""
     chance = random.Random(1)
@@ -33,7 +37,7 @@ def size(devices):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         backfill(folder, START, START + TWO_YEARS, means)
-        total = sum(path.stat().st_size for path in (folder / "history").iterdir())
+        total = size_of(folder / "history", "*")
         figures = [f"{devices} devices: {total / 1e6:.1f} MB"]
         for days, step in ((1, "quarter"), (731, "month")):
             began = time.process_time()
@@ -64,10 +68,8 @@ async def writes(title, *requests, age_s=0):
             await recorder.idle()
         daily = written_bytes(thread) * 24 / HOURS
         await bench.close()
-        kept = sum(path.stat().st_size for path in folder.glob("interventions.db"))
-        print(
-            f"{title}: {daily / 1e6:.1f} MB written a day; {kept / 1e3:.0f} kB of evidence after {HOURS} hours"
-        )
+        kept = f"{size_of(folder, 'interventions.db') / 1e3:.0f} kB of evidence after {HOURS} hours"
+        print(f"{title}: {daily / 1e6:.1f} MB written a day; {kept}")
 
 
 async def main():
