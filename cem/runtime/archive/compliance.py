@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from cem.control.cycle import Cycle
+from cem.control.devices import Engine, Inverter
 from cem.control.power_limit import GRACE_S, tolerated_w
 from cem.model.request import Request, Status
 
@@ -39,7 +40,8 @@ def checks(cycle: Cycle, request: Request) -> Iterator[Check]:
 
 def _generation(cycle: Cycle, pct: float) -> tuple[float | None, float | None]:
     """The limit and the output of all sources that it covers. One that is silent leaves the output open."""
-    sources = [source for source in (*cycle.inverters, *cycle.generators) if source.asset.flexible]
+    every: list[Inverter | Engine] = [*cycle.inverters, *cycle.generators]
+    sources = [source for source in every if source.asset.flexible]
     ratings, powers = [source.rating_w for source in sources], [source.power_w for source in sources]
     return (
         sum(ratings) * pct / 100 if all(ratings) else None,

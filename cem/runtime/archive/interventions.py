@@ -67,8 +67,8 @@ class Interventions:
     def tick(self, snapshot: Snapshot, cycle: Cycle | None) -> None:
         now = self._timeline.now()
         for key in self._cases.keys() - self._book.entries.keys():
-            case = self._cases.pop(key)
-            self._end(case, case.result["age_s"], case.result["reason"])
+            dropped = self._cases.pop(key)
+            self._end(dropped, dropped.result["age_s"], dropped.result["reason"])
         for entry in self._book.entries.values():
             if case := self._case(entry):
                 self._observe(case, entry.request, snapshot, cycle)

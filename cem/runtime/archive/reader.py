@@ -88,7 +88,7 @@ class _Sums:
         shown = [_ENERGIES.get(name, name) for name in names[: cells.shape[2]]]
         sources = [place for place, name in enumerate(shown) if name in self._places]
         rows, firsts = np.unique(np.searchsorted(self._edges, starts, "right") - 1, return_index=True)
-        target = np.ix_(rows, [self._places[shown[place]] for place in sources])
+        target = np.ix_(rows, np.array([self._places[shown[place]] for place in sources], np.intp))
         seconds = np.minimum(cells[:, 1, sources], months.QUARTER_S).astype(np.float64)
         self._totals[target] += np.add.reduceat(cells[:, 0, sources] * seconds, firsts)
         self._seconds[target] += np.add.reduceat(seconds, firsts)
