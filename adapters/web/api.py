@@ -79,7 +79,7 @@ class Api:
         return answered(answer)
 
     async def _requests(self, request: web.Request) -> web.Response:
-        only, state = self._confined_to(request), self._shown.get("state", {})
+        only, state = confined_to(self._port, request), self._shown.get("state", {})
         listed = {(e["actor"], e["function"], e["id"]): e for e in state.get("requests", ())}
         in_force = [
             {"actor": r.actor, "function": r.function, "id": r.id, "status": None, "ends_at": None}
@@ -101,7 +101,7 @@ class Api:
         async with self._reading_journal:
             if request.transport is None:
                 raise Problem(408, "the client has gone")
-            text = await asyncio.to_thread(self._read_page, page, self._confined_to(request))
+            text = await asyncio.to_thread(self._read_page, page, confined_to(self._port, request))
         return web.json_response(text=text)
 
     def _read_page(self, page: Page, actor: str | None) -> str:
@@ -113,7 +113,8 @@ class Api:
         more = len(entries) > page.limit
         return json.dumps({"entries": entries[: page.limit], "before": entries[-2]["seq"] if more else None})
 
-    def _confined_to(self, request: web.Request) -> str | None:
-        """A trader has no business with the prices of another. Whoever may do everything sees everything."""
-        actor = request.get(ACTOR)
-        return actor if actor and self._port.config().actors.get(actor) != frozenset(requestable()) else None
+
+def confined_to(port: GridPort, request: web.Request) -> str | None:
+    """A trader has no business with the prices of another. Whoever may do everything sees everything."""
+    actor = request.get(ACTOR)
+    return actor if actor and port.config().actors.get(actor) != frozenset(requestable()) else None

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from adapters.web.api import DOCUMENTS, ROOT, Page
+from adapters.web.history_openapi import history_paths
 from cem.config.functions import FunctionProfile, Point, requestable
 from cem.model.curve import Curve
 from cem.model.request import Status
@@ -58,7 +59,7 @@ def openapi(on_loopback: bool) -> Json:
         "openapi": "3.1.0",
         "info": {"title": "cem", "version": version("sgr-cem")},
         "security": [{"token": []}],
-        "paths": paths,
+        "paths": paths | history_paths(on_loopback),
         "components": {
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
             "schemas": {"Answer": _ANSWER, "Problem": _PROBLEM} | _schemas(Timing, Curve, Schedule),

@@ -12,8 +12,10 @@ from adapters.hosts import is_loopback
 from adapters.web.api import ROOT, Api
 from adapters.web.dashboard.routes import Dashboard
 from adapters.web.guard import Guard
+from adapters.web.history import History
 from adapters.web.listener import Listener
 from adapters.web.login import Login
+from adapters.web.monitoring import Monitoring
 from adapters.web.openapi import openapi
 from adapters.web.owner import OwnerApi
 from adapters.web.settings import Http, check
@@ -87,6 +89,8 @@ class HttpUpstream:
                 *self._login.routes(),
                 *OwnerApi(self._port).routes(),
                 *self.dashboard.routes(),
+                *History(self._port).routes(),
+                *Monitoring(self._port, self._shown).routes(),
                 web.get(f"{ROOT}/openapi.json", describe),
                 *Product(self._port, self._shown, self._settings.sgr).routes(),
             ]

@@ -13,8 +13,8 @@ from cem.errors import BadInput, JobFailed
 
 COMMANDS = (
     *("demo", "run", "check", "scan", "draft", "read", "write", "request"),
-    *("tariff", "plan", "backtest", "flex", "contract", "journal", "schema", "declare", "scl"),
-    *("plugfest", "simulate", "matrix"),
+    *("tariff", "plan", "backtest", "flex", "contract", "journal", "history", "interventions"),
+    *("schema", "declare", "scl", "plugfest", "simulate", "matrix"),
 )
 
 

@@ -18,10 +18,12 @@ from cem.model.reading import Snapshot
 from cem.model.request import Answer, Request
 from cem.runtime import documents
 from cem.runtime.answers import Answers
+from cem.runtime.archive.recorder import Recorder
 from cem.runtime.book import Book
 from cem.runtime.clock import Clock, Timeline
 from cem.runtime.commitments import Commitments
 from cem.runtime.controller import Controller
+from cem.runtime.counters import Counters
 from cem.runtime.desk import Desk
 from cem.runtime.faults import Faults
 from cem.runtime.inputs import Inputs
@@ -70,6 +72,10 @@ class Gateway:
             self.store.start_anew(f"its records cannot be understood ({error!r})")
             self._restore()
         self._flushed_at = self._offered_at = self.timeline.now()
+        folder = None if self._observe else self.config.data_dir
+        self.recorder = Recorder(folder, self.book, self.timeline, self.faults)
+        self._counters = Counters(self.timeline)
+        self._answers.overhearers += [self.recorder.overhear, self._counters.overhear]
         self._journal("started")
         self.owner.drop_unfit()
         self._end_forbidden_requests()
@@ -94,6 +100,8 @@ class Gateway:
         if self._cycle:
             self.planner.tick(self._cycle, self._snapshot(), self.book.in_force(self.timeline.now()))
         self._publish()
+        self._counters.tick(self._snapshot())
+        self.recorder.tick(self.config.site, self._snapshot(), self._cycle)
         if self.timeline.now() - self._flushed_at >= FLUSH_EVERY_S:
             self._flushed_at = self.timeline.now()
             self.store.flush_soon()
@@ -172,6 +180,7 @@ class Gateway:
         )
         await self.planner.close()
         await self.upstreams.close()
+        await self.recorder.close()
         self._journal("stopped")
         self.store.put("timeline", "mark", self.timeline.saved())
         await self.store.close()
@@ -261,6 +270,7 @@ class Gateway:
             self.desk.settings,
             self.owner,
             lambda: self._cycle,
+            self._counters,
             self._observe,
         )
         await self.upstreams.start(self.config, port)

@@ -10,6 +10,7 @@ from cem.model.points import Value
 from cem.model.reading import Reading, Snapshot
 from cem.model.request import Answer, Rejected, Request
 from cem.runtime.clock import Timeline
+from cem.runtime.counters import Counters
 from cem.runtime.faults import Faults
 from cem.runtime.outbox import Outbox
 from cem.runtime.owner import Owner
@@ -74,6 +75,7 @@ class GridPort:
     owner: Owner
     cycle: Callable[[], Cycle | None]
     """The latest control step, unless it failed."""
+    counters: Counters
     observing: bool
 
 
