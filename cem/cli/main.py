@@ -12,10 +12,9 @@ from cem.cli.output import printable
 from cem.errors import BadInput, JobFailed
 
 COMMANDS = (
-    *("demo", "run", "check", "scan", "draft", "read", "write", "request"),
-    *("init", "doctor", "diagnostics"),
-    *("tariff", "plan", "backtest", "flex", "contract", "journal", "schema", "declare", "scl"),
-    *("plugfest", "simulate", "matrix", "settle", "possible", "scenarios"),
+    *("demo", "init", "doctor", "diagnostics", "run", "check", "scan", "draft", "read", "write", "request"),
+    *("tariff", "plan", "backtest", "flex", "contract", "journal", "history", "interventions"),
+    *("possible", "pool", "scenarios", "settle", "schema", "declare", "scl", "plugfest", "simulate", "matrix"),
 )
 
 
