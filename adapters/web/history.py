@@ -3,6 +3,7 @@
 import asyncio
 import json
 from collections.abc import Callable, Iterable, Sequence
+from datetime import datetime
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, TypeVar
 from zoneinfo import ZoneInfo
@@ -148,5 +149,6 @@ def _query(model: type[S], request: web.Request) -> S:
 def _json(table: "Table", step: Step) -> str:
     # Column by column, since the control loop cannot run during one call of the encoder.
     columns = ", ".join(f"{json.dumps(name)}: {json.dumps(table.values(name))}" for name in table.columns)
-    head = json.dumps({"time": table.stamps(), "step": step, "damaged": table.damaged})
+    end = datetime.fromtimestamp(table.end, table.zone).isoformat()
+    head = json.dumps({"time": table.stamps(), "end": end, "step": step, "damaged": table.damaged})
     return f'{head[:-1]}, "columns": {{{columns}}}}}'

@@ -27,7 +27,7 @@ class Login:
     def __init__(self, settings: Http, clock: Callable[[], float]) -> None:
         self._settings, self._clock = settings, clock
         # Browsers send a host's cookies to all its ports.
-        self._cookie = f"cem-{settings.port}"
+        self.cookie = f"cem-{settings.port}"
         self._guesses = Bucket(GUESSES_PER_S, GUESSES_BURST)
         self._sessions: dict[bytes, float] = {}
         self._password: bytes | None = None
@@ -51,7 +51,7 @@ class Login:
             self._password, self._sessions = digest, {}
 
     def knows(self, request: web.Request) -> bool:
-        ends_at = self._sessions.get(_digest(request.cookies.get(self._cookie, "")))
+        ends_at = self._sessions.get(_digest(request.cookies.get(self.cookie, "")))
         return ends_at is not None and self._clock() < ends_at
 
     async def _log_in(self, request: web.Request) -> web.Response:
@@ -72,14 +72,14 @@ class Login:
         self._sessions[_digest(session)] = self._clock() + SESSION_S
         secure = bool(self._settings.tls) or request.headers.get("Origin", "").startswith("https:")
         response.set_cookie(
-            self._cookie, session, max_age=SESSION_S, httponly=True, samesite="Strict", secure=secure
+            self.cookie, session, max_age=SESSION_S, httponly=True, samesite="Strict", secure=secure
         )
         return response
 
     async def _log_out(self, request: web.Request) -> web.Response:
-        self._sessions.pop(_digest(request.cookies.get(self._cookie, "")), None)
+        self._sessions.pop(_digest(request.cookies.get(self.cookie, "")), None)
         response = web.json_response({})
-        response.del_cookie(self._cookie)
+        response.del_cookie(self.cookie)
         return response
 
 

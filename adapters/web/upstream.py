@@ -16,7 +16,7 @@ from adapters.web.history import History
 from adapters.web.listener import Listener
 from adapters.web.login import Login
 from adapters.web.monitoring import Monitoring
-from adapters.web.openapi import openapi
+from adapters.web.openapi.document import openapi
 from adapters.web.owner import OwnerApi
 from adapters.web.settings import Http, check
 from adapters.web.sgr.routes import Product
@@ -76,7 +76,7 @@ class HttpUpstream:
 
     def _application(self) -> web.Application:
         on_loopback = is_loopback(self._settings.host)
-        description = json.dumps(openapi(on_loopback))
+        description = json.dumps(openapi(on_loopback, self._login.cookie))
 
         async def describe(_: web.Request) -> web.Response:
             return web.json_response(text=description)

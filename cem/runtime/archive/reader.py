@@ -29,6 +29,8 @@ _BATCH = 96
 class Table:
     time: Sequence[float]
     """The start of each step."""
+    end: float
+    """Of the last."""
     zone: tzinfo
     columns: dict[str, Floats]
     """NaN is unknown. docs/history.md names them."""
@@ -75,7 +77,7 @@ def read_history(
     for path, own_names in stored.items():
         for starts, cells in _batches(path, own_names, int(edges[0]), int(edges[-1]) - 1, damaged):
             sums.add(starts, own_names, cells)
-    return Table(edges[:-1].tolist(), zone, sums.columns(), sorted(damaged))
+    return Table(edges[:-1].tolist(), edges[-1], zone, sums.columns(), sorted(damaged))
 
 
 class _Sums:

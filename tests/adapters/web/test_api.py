@@ -113,7 +113,7 @@ async def test_the_openapi_document_is_valid_and_true(web, bench):
     document = (await web.get("/api/v1/openapi.json")).json
     validate(document)
     paths = document["paths"]
-    assert {path.rpartition("/")[2] for path in paths if "post" in paths[path]} == set(requestable())
+    assert {path.rpartition("/")[2] for path in paths if "/request/" in path} == set(requestable())
     readable = [p for p in paths if "get" in paths[p] and "plan" not in p and "{" not in p]
     assert {(await web.get(p)).code for p in readable} == {200}
 

@@ -225,4 +225,6 @@ async def test_the_demo_panel_sends_requests_and_breaks_devices(web, bench):
         await shows(".banners", "Needs attention: heating")
         await visit(page, "health")
         await shows("[data-device=heating] .badge", "Offline")
+        await expect(page.locator("[data-device=boiler]")).to_contain_text("No fallback timer")
+        await expect(page.locator("[data-device=car]")).not_to_contain_text("No fallback timer")
         assert bench.state["requests"] == [] and page.complaints == []

@@ -1,16 +1,14 @@
 """The part of the OpenAPI document for the history, the interventions and monitoring."""
 
-from typing import Any, get_args
+from typing import get_args
 
 from adapters.web.api import ROOT
 from adapters.web.history import Latest, Period
+from adapters.web.openapi.parts import Json, query, readers
 from cem.model.request import Status
-from cem.model.schema import Schema
 from cem.runtime.archive.compliance import Finding
 from cem.runtime.archive.evidence import FIELDS, FIGURES
 from cem.runtime.archive.periods import Step
-
-Json = dict[str, Any]
 
 _TEXT, _TIME = {"type": "string"}, {"type": "string", "format": "date-time"}
 _CSV = {"text/csv": {"schema": _TEXT}}
@@ -31,6 +29,7 @@ def _json(**properties: Json) -> Json:
 
 _HISTORY = _json(
     time=_array(_TIME),
+    end=_TIME,
     step={"enum": list(get_args(Step))},
     damaged=_array(_TEXT),
     columns={"type": "object", "additionalProperties": _array({"type": ["number", "null"]})},
@@ -61,7 +60,7 @@ def history_paths(on_loopback: bool) -> Json:
             "get": {
                 "operationId": f"get_{name}",
                 "summary": summary,
-                "security": [{"token": []}, {}] if on_loopback else [{"token": []}],
+                "security": readers(on_loopback),
                 "parameters": list(parameters),
                 "responses": {
                     "200": {"description": summary, "content": content},
@@ -71,7 +70,7 @@ def history_paths(on_loopback: bool) -> Json:
             }
         }
 
-    period, latest = _query(Period), _query(Latest)
+    period, latest = query(Period), query(Latest)
     number = {"name": "number", "in": "path", "required": True, "schema": {"type": "integer", "minimum": 1}}
     listed = _json(interventions=_array(_object(**_INTERVENTION)))
     failing = {"503": {"description": "The control step does not run", "content": _HEALTH}}
@@ -84,10 +83,3 @@ def history_paths(on_loopback: bool) -> Json:
         "/healthz": get("healthz", "Whether the gateway controls the site", _HEALTH, **failing),
         "/metrics": get("metrics", "Metrics for Prometheus", {"text/plain": {"schema": _TEXT}}),
     }
-
-
-def _query(model: type[Schema]) -> list[Json]:
-    return [
-        {"name": name, "in": "query", "schema": {key: v for key, v in schema.items() if v is not None}}
-        for name, schema in model.model_json_schema()["properties"].items()
-    ]

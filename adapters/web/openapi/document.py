@@ -1,19 +1,19 @@
 """The OpenAPI document, made from the function profiles and the models that check a request."""
 
 from importlib.metadata import version
-from typing import Any
 
 from pydantic import BaseModel
 
 from adapters.web.api import DOCUMENTS, ROOT, Page
-from adapters.web.history_openapi import history_paths
+from adapters.web.openapi.history import history_paths
+from adapters.web.openapi.owner import owner_paths
+from adapters.web.openapi.parts import Json, content, only, query, readers, ref, responses
 from cem.config.functions import FunctionProfile, Point, requestable
 from cem.model.curve import Curve
+from cem.model.owner import WISHES, Prices
 from cem.model.request import Status
 from cem.model.schedule import Schedule
 from cem.runtime.parsing import MAX_ID_LENGTH, Timing
-
-Json = dict[str, Any]
 
 _ID = {"type": ["string", "integer", "null"], "maxLength": MAX_ID_LENGTH}
 _ANSWER = {
@@ -43,26 +43,27 @@ _REFUSALS = {
 }
 
 
-def openapi(on_loopback: bool) -> Json:
+def openapi(on_loopback: bool, cookie: str) -> Json:
     readable = DOCUMENTS | {
         "requests": "The requests in force with their points, and the commitments",
         "journal": "The audit journal, newest first. `before` in a page leads to the next.",
         "openapi.json": "This document",
     }
     paths = {f"{ROOT}/{name}": {"get": _reading(name, text, on_loopback)} for name, text in readable.items()}
-    paths[f"{ROOT}/journal"]["get"]["parameters"] = [
-        {"name": name, "in": "query", "schema": {key: v for key, v in schema.items() if v is not None}}
-        for name, schema in Page.model_json_schema()["properties"].items()
-    ]
+    paths[f"{ROOT}/journal"]["get"]["parameters"] = query(Page)
     paths |= {f"{ROOT}/request/{name}": {"post": _asking(profile)} for name, profile in requestable().items()}
     return {
         "openapi": "3.1.0",
         "info": {"title": "cem", "version": version("sgr-cem")},
         "security": [{"token": []}],
-        "paths": paths | history_paths(on_loopback),
+        "paths": paths | history_paths(on_loopback) | owner_paths(on_loopback),
         "components": {
-            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
-            "schemas": {"Answer": _ANSWER, "Problem": _PROBLEM} | _schemas(Timing, Curve, Schedule),
+            "securitySchemes": {
+                "token": {"type": "http", "scheme": "bearer"},
+                "owner": {"type": "apiKey", "in": "cookie", "name": cookie},
+            },
+            "schemas": {"Answer": _ANSWER, "Problem": _PROBLEM}
+            | _schemas(Timing, Curve, Schedule, Prices, *WISHES.values()),
         },
     }
 
@@ -71,34 +72,34 @@ def _reading(name: str, summary: str, on_loopback: bool) -> Json:
     return {
         "operationId": f"get_{name.removesuffix('.json')}",
         "summary": summary,
-        "security": [{"token": []}, {}] if on_loopback else [{"token": []}],
+        "security": readers(on_loopback),
         "responses": {
-            "200": {"description": summary, **_content({"type": "object"})},
-            **_responses({code: _REFUSALS[code] for code in ("401", "429", "default")}, "Problem"),
+            "200": {"description": summary, **content({"type": "object"})},
+            **responses({code: _REFUSALS[code] for code in ("401", "429", "default")}, "Problem"),
         },
     }
 
 
 def _asking(profile: FunctionProfile) -> Json:
     points = {name: _point(point) for name, point in profile.side("grid").items() if point.direction == "in"}
-    message = _only(
+    message = only(
         id=_ID,
         issued_at={"type": "string", "format": "date-time"},
-        points=_only(**points) | {"description": "Empty to release the actor's earlier request"},
-        OpModCtrl=_ref("Timing"),
+        points=only(**points) | {"description": "Empty to release the actor's earlier request"},
+        OpModCtrl=ref("Timing"),
     )
     return {
         "operationId": f"request_{profile.name}",
         "summary": profile.description,
         "tags": ["binding" if profile.category == "dsm" else "voluntary"],
-        "requestBody": {"required": True, **_content(message | {"required": ["issued_at", "points"]})},
-        "responses": _responses(_OUTCOMES, "Answer") | _responses(_REFUSALS, "Problem"),
+        "requestBody": {"required": True, **content(message | {"required": ["issued_at", "points"]})},
+        "responses": responses(_OUTCOMES, "Answer") | responses(_REFUSALS, "Problem"),
     }
 
 
 def _point(point: Point) -> Json:
     if point.type in ("curve", "schedule"):
-        schema = _ref(point.type.title())
+        schema = ref(point.type.title())
     else:
         keys = {"minimum": point.min, "maximum": point.max, "enum": list(point.values) or None}
         schema = {"type": "string" if point.type in ("enum", "text") else point.type}
@@ -112,22 +113,6 @@ def _point(point: Point) -> Json:
 def _schemas(*models: type[BaseModel]) -> Json:
     found: Json = {}
     for model in models:
-        schema = model.model_json_schema(ref_template=_ref("{model}")["$ref"])
+        schema = model.model_json_schema(ref_template=ref("{model}")["$ref"])
         found |= schema.pop("$defs", {}) | {model.__name__: schema}
     return found
-
-
-def _responses(meanings: dict[str, str], schema: str) -> Json:
-    return {code: {"description": text, **_content(_ref(schema))} for code, text in meanings.items()}
-
-
-def _only(**properties: Json) -> Json:
-    return {"type": "object", "properties": properties, "additionalProperties": False}
-
-
-def _content(schema: Json) -> Json:
-    return {"content": {"application/json": {"schema": schema}}}
-
-
-def _ref(name: str) -> Json:
-    return {"$ref": f"#/components/schemas/{name}"}
