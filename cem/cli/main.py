@@ -14,18 +14,8 @@ from cem.errors import BadInput, JobFailed
 COMMANDS = (
     *("demo", "init", "doctor", "diagnostics", "run", "check", "scan", "draft", "read", "write", "request"),
     *("tariff", "plan", "backtest", "flex", "contract", "journal", "history", "interventions"),
-    *(
-        "possible",
-        "pool",
-        "scenarios",
-        "settle",
-        "schema",
-        "declare",
-        "scl",
-        "plugfest",
-        "simulate",
-        "matrix",
-    ),
+    *("possible", "pool", "scenarios", "settle", "schema", "declare", "scl"),
+    *("plugfest", "simulate", "matrix"),
 )
 
 
