@@ -31,6 +31,7 @@ def _json(**properties: Json) -> Json:
 
 _HISTORY = _json(
     time=_array(_TIME),
+    end=_TIME,
     step={"enum": list(get_args(Step))},
     damaged=_array(_TEXT),
     columns={"type": "object", "additionalProperties": _array({"type": ["number", "null"]})},

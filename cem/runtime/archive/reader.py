@@ -29,6 +29,8 @@ _BATCH = 96
 class Table:
     time: Sequence[float]
     """The start of each step."""
+    end: float
+    """Of the last step."""
     zone: tzinfo
     columns: dict[str, Floats]
     """NaN is unknown. docs/history.md names them."""
@@ -37,6 +39,9 @@ class Table:
 
     def stamps(self) -> list[str]:
         return [datetime.fromtimestamp(at, self.zone).isoformat() for at in self.time]
+
+    def end_stamp(self) -> str:
+        return datetime.fromtimestamp(self.end, self.zone).isoformat()
 
     def values(self, name: str) -> list[float | None]:
         return _listed(self.columns[name])
@@ -75,7 +80,7 @@ def read_history(
     for path, own_names in stored.items():
         for starts, cells in _batches(path, own_names, int(edges[0]), int(edges[-1]) - 1, damaged):
             sums.add(starts, own_names, cells)
-    return Table(edges[:-1].tolist(), zone, sums.columns(), sorted(damaged))
+    return Table(edges[:-1].tolist(), float(edges[-1]), zone, sums.columns(), sorted(damaged))
 
 
 class _Sums:
