@@ -148,5 +148,7 @@ def _query(model: type[S], request: web.Request) -> S:
 def _json(table: "Table", step: Step) -> str:
     # Column by column, since the control loop cannot run during one call of the encoder.
     columns = ", ".join(f"{json.dumps(name)}: {json.dumps(table.values(name))}" for name in table.columns)
-    head = json.dumps({"time": table.stamps(), "end": table.end_stamp(), "step": step, "damaged": table.damaged})
+    head = json.dumps(
+        {"time": table.stamps(), "end": table.end_stamp(), "step": step, "damaged": table.damaged}
+    )
     return f'{head[:-1]}, "columns": {{{columns}}}}}'
