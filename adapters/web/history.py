@@ -3,7 +3,6 @@
 import asyncio
 import json
 from collections.abc import Callable, Iterable, Sequence
-from datetime import datetime
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, TypeVar
 from zoneinfo import ZoneInfo
@@ -149,6 +148,7 @@ def _query(model: type[S], request: web.Request) -> S:
 def _json(table: "Table", step: Step) -> str:
     # Column by column, since the control loop cannot run during one call of the encoder.
     columns = ", ".join(f"{json.dumps(name)}: {json.dumps(table.values(name))}" for name in table.columns)
-    end = datetime.fromtimestamp(table.end, table.zone).isoformat()
-    head = json.dumps({"time": table.stamps(), "end": end, "step": step, "damaged": table.damaged})
+    head = json.dumps(
+        {"time": table.stamps(), "end": table.end_stamp(), "step": step, "damaged": table.damaged}
+    )
     return f'{head[:-1]}, "columns": {{{columns}}}}}'
