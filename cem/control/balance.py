@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from cem.control import commitment, curtail
+from cem.control import commitment, curtail, reserve
 from cem.control.cycle import Cycle
 from cem.control.devices import TOLERANCE, Inverter, Store
 from cem.control.follow_plan import PLAN, planned_total_w
@@ -42,6 +42,7 @@ def balance(cycle: Cycle) -> None:
         else:
             grid = commitment.promised(cycle, grid) if flexible else grid
             _drive(cycle, batteries, inverters, grid)
+            reserve.curtail_sources(cycle)
             curtail.hold_export(cycle, inverters, grid)
 
 
@@ -106,9 +107,9 @@ def _drive(cycle: Cycle, batteries: list[Store], inverters: list[Inverter], grid
     _narrow(cycle, names, grid.low_cause, low_w=min(0, export_w), split=split)
 
     wishes = [cycle.wishes[name] for name in names if name in cycle.wishes]
-    total_w, cause = (
-        (sum(w for w, _ in wishes), wishes[0][1]) if wishes else (probe_w - rest_w, SELF_CONSUMPTION)
-    )
+    # A battery that is not flexible comes after the reserve, and must not undo it.
+    following_w = probe_w - rest_w + cycle.diversion.grid_w
+    total_w, cause = (sum(w for w, _ in wishes), wishes[0][1]) if wishes else (following_w, SELF_CONSUMPTION)
     if not wishes and (planned_w := planned_total_w(cycle, batteries, total_w, export_w)) is not None:
         total_w, cause = planned_w, PLAN
     if holding:
@@ -169,7 +170,8 @@ def _command(cycle: Cycle, battery: Store, wanted_w: float, cause: Cause) -> Non
     power_w = float(round(allowed.clamp(wanted_w)))
     obstacle = allowed.obstacle(wanted_w)
     trail = (cycle.recall(_Commands, battery.name) or _Commands(Trail())).trail
-    slack_w = battery.rating_w * (DEADBAND if cycle.intents.grid_w is None else COMMITTED_DEADBAND)
+    promised = cycle.intents.grid_w is not None or cycle.diversion.grid_w != 0
+    slack_w = battery.rating_w * (COMMITTED_DEADBAND if promised else DEADBAND)
     exact = power_w == 0 or (cause.request is not None and obstacle is None)
     if trail.steps and not exact and abs(power_w - trail.last) < slack_w:
         power_w = trail.last
@@ -180,6 +182,7 @@ def _command(cycle: Cycle, battery: Store, wanted_w: float, cause: Cause) -> Non
         # Only the gateway watches charge and connection limits, so no battery stays forced without it.
         until=min(cycle.now + LEASE_S, cause.until),
         bounds=(allowed.low - slack_w, allowed.high + slack_w),
+        tracking=cycle.reserve.request is not None,
     )
     if battery.obeys(STORAGE_POWER):
         cycle.power_w[battery.name] = power_w

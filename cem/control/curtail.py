@@ -60,6 +60,12 @@ def held_back_rating_w(cycle: Cycle, inverters: list[Inverter]) -> float:
     )
 
 
+def offset_w(cycle: Cycle, inverter: Inverter) -> float:
+    """What the inverter is known to give beyond its limit. More than a little is a fault, not inexactness."""
+    most_w = 2 * TOLERANCE * inverter.rating_w
+    return clamp((cycle.recall(_Response, inverter.name) or _Response()).offset_w, -most_w, most_w)
+
+
 def cap_open_loop(cycle: Cycle, inverters: list[Inverter], grid: Range) -> None:
     """Without a meter, PV alone must stay within the export limit."""
     _command(
@@ -136,7 +142,8 @@ def _output_w(cycle: Cycle, inverter: Inverter, response: _Response, pct: float)
 
 def _response(cycle: Cycle, inverter: Inverter) -> _Response:
     last = cycle.recall(_Response, inverter.name) or _Response()
-    output_w, slack_w = -cycle.power_w[inverter.name], TOLERANCE * inverter.rating_w
+    powers_w = cycle.measured_w if inverter.name in cycle.reserve_caps else cycle.power_w
+    output_w, slack_w = -powers_w[inverter.name], TOLERANCE * inverter.rating_w
     outputs, limits = last.outputs.then(cycle.now, output_w), last.limits
     if not limits.steps or limits.low >= inverter.rating_w or output_w < NEAR * limits.low - slack_w:
         return _Response(limits, outputs)
@@ -180,11 +187,34 @@ def _command(cycle: Cycle, inverters: list[Inverter], share_pct: float, cause: C
             # Only a loop in the gateway can need a limit here, and without the gateway none would lift it.
             until = min(cycle.now + LEASE_S, cycle.ranges[inverter.name].low_cause.until)
         tightest_pct = min((pct for pct, _ in options), default=100)
+        allowed = cycle.ranges[inverter.name]
         if inverter.rating_w and (cap_pct := _cap_pct(cycle, inverter)) < tightest_pct - DEADBAND_PCT:
-            options.append((round(cap_pct, 1), cycle.ranges[inverter.name].low_cause))
+            options.append((round(cap_pct, 1), allowed.low_cause))
         if options:
             pct, why = min(options, key=lambda option: option[0])
             cycle.setpoints[inverter.name][LIMIT] = Setpoint(pct, why.text, until, bounds=(0, pct))
+        if inverter.name in cycle.reserve_caps:
+            _command_for_reserve(cycle, inverter, options, until)
+
+
+def _command_for_reserve(
+    cycle: Cycle, inverter: Inverter, options: list[tuple[float, Cause]], until: float
+) -> None:
+    """Unlike a limit, the reserve waits for the write budget, unless it stands in the way of one."""
+    cap = cycle.reserve_caps[inverter.name]
+    pct, cause = cap.pct, cap.cause
+    if pct < 100:
+        pct = clamp(round(pct - 100 * battery_behind(cycle, inverter.name) / inverter.rating_w, 2), 0, 100)
+    limits = [(limit_pct, why) for limit_pct, why in options if why != cause]
+    tightest_pct, why = min(limits, key=lambda limit: limit[0], default=(math.inf, cause))
+    if pct < tightest_pct:
+        grid, metered_w = cycle.grid(), (cycle.meter.power_w if cycle.meter else None) or 0
+        most_pct = min(tightest_pct, cap.ceiling_pct) if cap.ceiling_pct < 100 else tightest_pct
+        bounds = (pct if metered_w > grid.high else 0, pct if metered_w < grid.low else most_pct)
+        setpoint = Setpoint(pct, cause.text, until, bounds=bounds, tracking=True)
+    else:
+        setpoint = Setpoint(tightest_pct, why.text, until, bounds=(0, tightest_pct))
+    cycle.setpoints[inverter.name][LIMIT] = setpoint
 
 
 def _cap_pct(cycle: Cycle, inverter: Inverter) -> float:

@@ -12,6 +12,7 @@ from cem.model.intents import NO_INTENTS, Intents
 from cem.model.points import STORAGE_POWER, Mode
 from cem.model.reading import DeviceState, Snapshot
 from cem.model.request import Request
+from cem.model.reserve import Reserve
 from cem.model.site import Site
 
 T = TypeVar("T")
@@ -34,6 +35,31 @@ class Limit:
 @dataclass(frozen=True)
 class Since:
     at: float
+
+
+@dataclass(frozen=True)
+class Diversion:
+    """What the reserve adds to each. Rules that live on surplus take it out, or they would undo a call."""
+
+    grid_w: float = 0
+    pv_w: float = 0
+    """Curtailment."""
+    discharge_w: float = 0
+
+    @property
+    def hidden_w(self) -> float:
+        """The surplus that the meter no longer shows."""
+        return self.grid_w + self.discharge_w
+
+
+@dataclass(frozen=True)
+class Cap:
+    """The limit that the reserve wants of an inverter that takes part."""
+
+    pct: float
+    cause: Cause
+    ceiling_pct: float
+    """What earlier rules allow."""
 
 
 class Cycle:
@@ -86,6 +112,8 @@ class Cycle:
         """What limits keep from consumers that want it."""
         self.curtailed = False
         """Whether an export limit is holding PV back."""
+        self.reserve, self.diversion = Reserve(), Diversion()
+        self.reserve_caps: dict[str, Cap] = {}
 
         self.setpoints: dict[str, dict[str, Setpoint]] = {name: {} for name in site.assets}
         self.outcomes: dict[int, Outcome] = {request.key: Outcome() for request in requests}
@@ -127,6 +155,10 @@ class Cycle:
         return sum(self.power_w[name] - self.ranges[name].low for name in batteries) + sum(
             self.power_w[name] for name in consumers
         )
+
+    def held_for_reserve_w(self) -> float:
+        """The PV that the last step has curtailed for the reserve."""
+        return (self.recall(Diversion, "reserve") or Diversion()).pv_w
 
     def report(self, request: Request, verdict: Verdict, reason: str, starts_at: float | None = None) -> None:
         self.add(request, Outcome(verdict, reason, starts_at=starts_at))

@@ -12,15 +12,17 @@ from cem.model.schedule import Schedule
 from cem.model.site import Site
 
 PLAN = Cause("the plan")
+PRICE = "a negative price"
 # A level is approached over the rest of the step, but never in a rush at its end.
 LEAST_S = 120
 
 
 def limit_by_price(cycle: Cycle) -> None:
     """No feed-in while it costs money, and no generation while consumption is paid."""
-    if cycle.load_w is None or any(request.points for request in cycle.requests("storage")):
+    outranking = (*cycle.requests("storage"), *cycle.requests("reserve"))
+    if cycle.load_w is None or any(request.points for request in outranking):
         return
-    price = Cause("a negative price", expires=cycle.now + LEASE_S)
+    price = Cause(PRICE, expires=cycle.now + LEASE_S)
     if not cycle.intents.export:
         cycle.limits.append(Limit("export", 0, price))
     if not cycle.intents.generate and cycle.load_w <= cycle.grid().high:

@@ -65,7 +65,7 @@ def _need(cycle: Cycle, engine: Engine) -> tuple[float, float, str]:
     shares = [limit.value for limit in cycle.limits if limit.kind == "generation" and engine.asset.flexible]
     most_w = min(most_w, engine.rating_w * min(shares, default=100) / 100)
     if engine.asset.mode == "follow" and engine.name not in cycle.intents.outputs_w:
-        return uncovered_w, most_w, "the site's load"
+        return uncovered_w - cycle.held_for_reserve_w(), most_w, "the site's load"
     return (uncovered_w - grid.high if math.isfinite(grid.high) else 0), most_w, grid.high_cause.text
 
 

@@ -77,6 +77,7 @@ def _from_the_grid(cycle: Cycle, pump: Pump, *, boosted: bool) -> list[tuple[flo
     if boosted:
         discharge_w = sum(max(0, -cycle.power_w.get(battery.name, 0)) for battery in cycle.batteries)
         surplus_w = pump.power_w - cycle.grid_w - discharge_w + (2 * DEADBAND_W if cycle.curtailed else 0)
+        surplus_w += cycle.diversion.hidden_w
         power_w, cause = min((power_w, cause), (surplus_w, Cause("PV surplus")), key=lambda option: option[0])
     if math.isinf(power_w):
         return []

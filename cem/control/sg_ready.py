@@ -194,7 +194,8 @@ def _boost(cycle: Cycle, pump: Pump, grid_w: float | None) -> list[_Wish]:
     helped_w = sum(min(0, cycle.power_w.get(device.name, 0)) for device in helpers)
     boosted = (cycle.recall(PumpHistory, pump.name) or PumpHistory()).mode == "HP_INTENSIFIED"
     own_w = needs_w * boosted if pump.power_w is None else pump.power_w
-    sunny = runs_on_surplus(cycle, pump.name, own_w - grid_w + helped_w, needs_w, curtailed=cycle.curtailed)
+    spare_w = own_w - grid_w + helped_w + cycle.diversion.hidden_w
+    sunny = runs_on_surplus(cycle, pump.name, spare_w, needs_w, curtailed=cycle.curtailed)
     return [_Wish("HP_INTENSIFIED", SURPLUS)] if sunny else []
 
 

@@ -16,6 +16,7 @@ from cem.control import (
     owner,
     power_limit,
     pump_power,
+    reserve,
     sg_ready,
     storage,
 )
@@ -51,10 +52,12 @@ RULES = (
     consumers.feed,
     generator.run_generators,
     owner.pin_batteries,
+    reserve.hold,
     balance.balance,
     sg_ready.switch_pumps,
     pump_power.set_power,
     power_limit.judge,
+    reserve.judge,
     storage.judge,
     load.announce,
 )

@@ -80,6 +80,8 @@ def _judge_power(cycle: Cycle, request: Request, batteries: list[Store]) -> None
                 cause := cycle.ranges[b.name].obstacle(wanted_w) if b.state.online else Cause("being offline")
             )
         ]
+        if cycle.diversion.grid_w:
+            obstacles.append(f"{cycle.reserve.request} comes first")
         reason = f"{given_w:.0f} W of {wanted_w:.0f} W ({'; '.join(obstacles) or 'their ratings'})"
         cycle.report(request, Verdict.PARTIAL, reason)
 

@@ -59,6 +59,7 @@ def fit_to_surplus(
     # What batteries and generators give is no surplus.
     apart = (*solar, *cycle.batteries, *(generator for generator in cycle.generators if generator.steerable))
     spare_w = sum(cycle.power_w.get(device.name, 0) for device in apart) - cycle.grid_w
+    spare_w += cycle.held_for_reserve_w()
     curtailed = (
         curtail.held_back_rating_w(cycle, [i for i in cycle.inverters if i.asset.flexible and i.has_limit])
         > 0

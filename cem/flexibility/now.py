@@ -25,7 +25,7 @@ class Offer:
 
 def offers_now(cycle: Cycle) -> tuple[Offer, dict[str, Offer]]:
     """The site's offer within its connection limits, and what each device alone could do."""
-    if cycle.intents.grid_w is not None:
+    if cycle.intents.grid_w is not None or cycle.reserve.request:
         return Offer(), {}
     smooth = {i.name: _inverter(cycle, i) for i in cycle.inverters if i.asset.flexible and i.obeys(LIMIT)}
     smooth |= {

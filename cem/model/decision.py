@@ -26,6 +26,8 @@ class Setpoint:
     """Nor may the budget delay it while the device stands outside these."""
     refresh_s: float = math.inf
     """It is written again this often, to feed a watchdog."""
+    tracking: bool = False
+    """It may move each second, so the journal keeps only a sample of its writes."""
 
 
 class Verdict(IntEnum):
@@ -46,6 +48,8 @@ class Outcome:
     starts_at: float | None = None
     points: Mapping[str, Value | None] = field(default_factory=dict)
     """Output points for the answer."""
+    urgent: bool = False
+    """The sender must hear of it at once, even if it may not last."""
 
     def merged(self, other: "Outcome") -> "Outcome":
         verdict = max(self.verdict, other.verdict)
@@ -57,4 +61,5 @@ class Outcome:
             self.targets | other.targets,
             max(starts, default=None),
             {**self.points, **other.points},
+            self.urgent or other.urgent,
         )

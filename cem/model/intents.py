@@ -44,6 +44,8 @@ class Intents:
     """What batteries keep the grid within, to avoid charges."""
     export: bool = True
     generate: bool = True
+    buy_per_kwh: float = 0
+    sell_per_kwh: float = 0
     modes: Mapping[str, Mode] = field(default_factory=dict)
     draws: Mapping[str, Draw] = field(default_factory=dict)
     outputs_w: Mapping[str, float] = field(default_factory=dict)

@@ -26,6 +26,13 @@ class Possible:
     plausible: bool
     """False while what the source is seen to do contradicts the estimate."""
     edges: Edges | None = None
+    estimated: bool = False
+    """Whether there is an estimate to go on with, should the source be curtailed."""
+
+    @property
+    def provable(self) -> bool:
+        """Whether a curtailment could be measured against it."""
+        return self.estimated and self.plausible
 
     @property
     def sound(self) -> bool:

@@ -46,6 +46,8 @@ class DeviceState:
     read_at: float = 0
     failing: frozenset[str] = frozenset()
     """Points whose last write did not take."""
+    spent: bool = False
+    """Whether its write budget is too low for it to follow a moving setpoint now."""
 
 
 Snapshot = Mapping[str, DeviceState]

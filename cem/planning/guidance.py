@@ -84,6 +84,8 @@ class Guidance:
             most_grid_w=float(self.most_w[step]),
             export=bool(self.exports[step]),
             generate=bool(self.generates[step]),
+            buy_per_kwh=float(outlook.buy[step]),
+            sell_per_kwh=float(outlook.sell[step]),
             modes={
                 name: self._mode(name, pump, step, temperature_c.get(name)) for name, pump in pumps.items()
             },

@@ -40,6 +40,10 @@ class Answers:
         """For a repeat or a flood, which must not fill the journal."""
         if self._listens(answer.actor):
             self._outbox.post(answer.actor, answer.document())
+        self.on_the_spot(answer)
+
+    def on_the_spot(self, answer: Answer) -> None:
+        """Only for a sender that is waiting on its connection."""
         for overhear in self.overhearers:
             overhear(answer)
 

@@ -53,6 +53,17 @@ class Book:
         self.entries[request.key] = Entry(request, now)
         self._save(request.key)
 
+    def renew(self, request: Request, now: float) -> Entry | None:
+        """Let the actor's one request in force go on with these points and this end, if there is one."""
+        earlier = self.of(request.actor, request.function)
+        if len(earlier) != 1 or not earlier[0].points or not earlier[0].starts_at <= now < earlier[0].ends_at:
+            return None
+        entry = self.entries[earlier[0].key]
+        entry.request = replace(entry.request, points=request.points, ends_at=request.ends_at)
+        entry.received_at = now
+        self._save(entry.request.key)
+        return entry
+
     def advance(self, now: float) -> None:
         """End what has run out, and what a request that has just begun replaces."""
         latest = {(request.actor, request.function): request for request in self.in_force(now)}

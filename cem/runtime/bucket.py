@@ -12,6 +12,11 @@ class Bucket:
         self._at = now
         return self._tokens >= 1
 
+    @property
+    def tokens(self) -> float:
+        """As of the last question."""
+        return self._tokens
+
     def take(self, now: float) -> bool:
         """Use a token. False if there was none."""
         room = self.has_room(now)

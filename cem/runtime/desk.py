@@ -14,6 +14,7 @@ from cem.config.site_file import SiteConfig
 from cem.config.validate import shown
 from cem.control.step import COMPLETIONS
 from cem.flexibility import ask
+from cem.model import reserve
 from cem.model.assets import Contacts
 from cem.model.decision import Outcome, Verdict
 from cem.model.points import Value, as_json
@@ -120,7 +121,8 @@ class Desk:
         if 0 < timing.revert_s <= window_s:
             raise Rejected("RvrtTms counts from the request, so it must be longer than WinTms")
         settings, points = self._completed(profile, incoming.actor, given)
-        ends_at = now + timing.revert_s if timing.revert_s and points else math.inf
+        unnamed_s = window_s + reserve.DEFAULT_REVERT_S if profile.name == reserve.FUNCTION else math.inf
+        ends_at = now + (timing.revert_s or unnamed_s) if points else math.inf
         binding = profile.category == "dsm"
         request = Request(
             self._book.next_key,
@@ -138,6 +140,8 @@ class Desk:
         if profile.name in ask.FUNCTIONS:
             self._negotiate(incoming, request, timing)
             return
+        if profile.name == reserve.FUNCTION and self._continues(request, timing):
+            return
         if (outcome := self._rehearse(request)).verdict is Verdict.IMPOSSIBLE:
             raise Rejected(outcome.reason)
 
@@ -152,6 +156,18 @@ class Desk:
             )
         else:
             self._book.add(replace(request, starts_at=now + self.random.uniform(0, window_s)), now)
+
+    def _continues(self, request: Request, timing: parsing.Timing) -> bool:
+        """Calls come every few seconds. Without an id, they leave no trace but their points."""
+        if timing.ramp_s:
+            raise Rejected("a call is followed at once, so RmpTms must be 0")
+        if request.id is not None or not request.points or timing.window_s:
+            return False
+        entry = self._book.renew(request, self._timeline.now())
+        if entry:
+            last = entry.answer or Answer(request.actor, request.function, None, Status.ACCEPTED)
+            self._answers.on_the_spot(replace(last, id=None, key=None))
+        return entry is not None
 
     def _negotiate(self, incoming: Incoming, request: Request, timing: parsing.Timing) -> None:
         """Commitments add up, so a new request replaces none. Empty points release them all."""

@@ -68,7 +68,7 @@ class Tracker:
         if status is None or status is before:
             watch.leaning = None
             return
-        if before in _CARRIED_OUT and status is not Status.FAILED:
+        if before in _CARRIED_OUT and status is not Status.FAILED and not outcome.urgent:
             if watch.leaning is None or watch.leaning[0] is not status:
                 watch.leaning = (status, now)
             if now - watch.leaning[1] < STEADY_S:

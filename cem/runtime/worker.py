@@ -69,7 +69,7 @@ class Worker:
             self._timeline.now() - self.config.wiring.poll_s - GRACE_S,
         )
         if self._read_at is not None and self._read_at >= oldest:
-            return DeviceState(self._reading, True, self._read_at, failing)
+            return DeviceState(self._reading, True, self._read_at, failing, self.writer.is_spent())
         return DeviceState(replace(self._reading, values=_ratings(self._reading)), False, 0, failing)
 
     def poll_if_due(self) -> bool:

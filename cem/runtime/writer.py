@@ -21,6 +21,10 @@ RETRY_S, MAX_RETRY_S = 2, 300
 LEFTOVER_TRIES = 3
 # An inverter that gives more than its limit for this long gets it again. After twice as long it has failed.
 OVERRUN_S = 30
+# Of the writes that track a moving setpoint, the journal keeps one in this time.
+SAMPLE_S = 60
+# A budget that allows one write in this time can still follow a call. A lower one needs some in hand.
+FOLLOWS_S, IN_HAND = 30, 10
 RELEASE = Setpoint(None, "no longer needed")
 
 
@@ -52,7 +56,11 @@ class Writer:
         # A twentieth of the day's writes may come at once, and the rest is spread over the day.
         budget = config.wiring.writes_per_day
         burst = min(budget, max(10, budget / 20))
-        self._budget = Bucket(max(budget - burst, min(budget, 1)) / 86400, burst)
+        per_second = max(budget - burst, min(budget, 1)) / 86400
+        self._budget = Bucket(per_second, burst)
+        self._in_hand = 0 if per_second * FOLLOWS_S >= 1 else min(burst, IN_HAND)
+        self._spent = False
+        self._sampled: dict[str, tuple[str, float]] = {}
         self.setpoints: Mapping[str, Setpoint] = {}
         self.serial = -1
         """Numbers the decision that the setpoints come from. Nothing is written before the first."""
@@ -65,6 +73,12 @@ class Writer:
     @property
     def points(self) -> frozenset[str]:
         return frozenset(self._points)
+
+    def is_spent(self) -> bool:
+        if self._in_hand:
+            has_room = self._budget.has_room(self._timeline.now())
+            self._spent = not has_room or (self._spent and self._budget.tokens < self._in_hand)
+        return self._spent
 
     def forget_retries(self) -> None:
         self._retries.clear()
@@ -172,7 +186,7 @@ class Writer:
             if not isinstance(error, Refused):
                 raise
             return
-        if why != "timer":
+        if why != "timer" and self._worth_noting(point, wanted, why, now):
             self._store.journal(self._timeline.stamp(), "write", entry)
         self._held[point] = _Held(wanted, written, now, reading)
         self._leftovers.discard(point)
@@ -180,6 +194,13 @@ class Writer:
             self._owned.discard(point)
             self._save_owned()
         self._settled(point, serial, now)
+
+    def _worth_noting(self, point: str, wanted: Setpoint, why: str, now: float) -> bool:
+        reason, at = self._sampled.get(point, ("", -math.inf))
+        if wanted.tracking and why == "change" and wanted.reason == reason and now - at < SAMPLE_S:
+            return False
+        self._sampled[point] = (wanted.reason, now)
+        return True
 
     def _settled(self, point: str, serial: int, now: float) -> None:
         self.confirmed[point] = serial

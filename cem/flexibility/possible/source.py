@@ -76,7 +76,8 @@ class Source:
             (share, plausible), method = guess, "forecast"
         else:
             return None
-        return Possible(rating_w * max(0, share, sight.output), method, plausible, self._edges)
+        power_w = rating_w * max(0, share, sight.output)
+        return Possible(power_w, method, plausible, self._edges, estimated=bool(sight.estimates))
 
     def _best(self, sight: Sight) -> Method | None:
         return next(filter(self._believed, sight.estimates), next(iter(sight.estimates), None))
