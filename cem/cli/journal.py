@@ -38,4 +38,15 @@ def _worded(entry: dict[str, Any]) -> str:
             value = "released" if entry["value"] is None else f"= {json.dumps(entry['value'])}"
             failure = f" FAILED: {entry['error']}" if "error" in entry else ""
             return f"{entry['device']} {entry['point']} {value} ({entry['why']}: {entry['reason']}){failure}"
-    return str(entry.get("event"))
+    return _delivery(entry) if entry.get("event") == "reserve" else str(entry.get("event"))
+
+
+def _delivery(entry: dict[str, Any]) -> str:
+    parts = [
+        f"{way} {done} {entry[f'{done}_{way}_wh']:g} of {entry[f'{asked}_{way}_wh']:g} Wh"
+        for way in ("increase", "decrease")
+        for asked, done in (("hold", "held"), ("called", "delivered"))
+        if entry[f"{asked}_{way}_wh"]
+    ]
+    parts += [f"{entry['unproven_s']:g} s unproven"] if entry["unproven_s"] else []
+    return f"reserve for {entry['actor']} from {entry['start']}: {', '.join(parts) or 'nothing asked'}"

@@ -124,6 +124,11 @@ def _share_pct(
         low, high = (middle, high) if output_w(middle) <= allowed_w else (low, middle)
     if last and low > 0 and abs(low - last.pct) < DEADBAND_PCT:
         return last.pct
+    # What another limit has held back until now would jump to a share that nothing has needed so far.
+    for inverter in steerable:
+        response, next_pct = responses[inverter.name], min(last.pct if last else 0, _cap_pct(cycle, inverter))
+        if response.held_back and 100 * response.limits.last / inverter.rating_w < next_pct - DEADBAND_PCT:
+            return low
     # Drawing the limit down onto an output that is allowed would make that output look held back.
     return last.pct if last and low < last.pct and present_w <= allowed_w + slack_w else low
 

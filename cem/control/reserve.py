@@ -130,7 +130,7 @@ def curtail_sources(cycle: Cycle) -> None:
 
 
 def _ahead_w(cycle: Cycle, steering: _Steering) -> float:
-    """How much more the sources will have to give by the time their limit acts. It stays within all limits."""
+    """How much more the sources will have to give by the time their limit acts, within all limits."""
     room, target_w = steering.room, steering.target_w
     if not room.sources or target_w >= room.reach.high:
         return 0

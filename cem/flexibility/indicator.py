@@ -48,6 +48,8 @@ class Indicator:
     """Why nothing is offered."""
     priced: bool = True
     """False where the plan's prices are only nominal."""
+    reserved_until: float = 0
+    """The end of the `reserve` in force. Later steps stay on offer, also for the pool's next products."""
 
     @property
     def start(self) -> float:
@@ -60,6 +62,8 @@ class Indicator:
             return "the period does not lie within the indicator"
         if problem.promises.made[first : first + length].any():
             return "a part of that period is committed already"
+        if problem.outlook.times[first] < self.reserved_until:
+            return "the site holds reserve in that period"
         if 15 * length > terms.max_call_min:
             return f"a call lasts at most {terms.max_call_min} min"
         if not self._calls_left[first]:
@@ -134,6 +138,7 @@ class Indicator:
         sold = np.cumsum(np.r_[0, problem.promises.made, np.ones(len(lengths))])
         first = np.arange(problem.steps)
         unsold: Marks = sold[first + lengths] == sold[first]
+        unsold &= problem.outlook.times >= self.reserved_until
         return unsold & (self._calls_left > 0) & (not self.withheld)
 
     @cached_property

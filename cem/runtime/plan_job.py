@@ -76,7 +76,11 @@ class PlanJob:
         assert guidance.forecasts
         setting = Setting(basis.problem.site, basis.problem.tariff, config.timezone)
         plan = plan_document(setting, basis.plan) | {"forecast": forecast_document(guidance.forecasts)}
-        indicator = Indicator(basis, calls, standing.withheld(self.given.cycle), config.tariff is not None)
+        cycle = self.given.cycle
+        reserved_until = self.given.wall + held.ends_at - cycle.now if (held := cycle.reserve.request) else 0
+        indicator = Indicator(
+            basis, calls, standing.withheld(cycle), config.tariff is not None, reserved_until
+        )
         offers = indicator.document() if config.site.terms.ahead else {}
         return Planned(guidance, plan, indicator, offers, sun)
 

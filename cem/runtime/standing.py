@@ -67,8 +67,6 @@ def withheld(cycle: Cycle) -> str:
     """Why no grid power can be promised now."""
     if cycle.grid_w is None:
         return "there is no reading of the grid meter"
-    if cycle.reserve.request:
-        return "reserve is in force"
     if cycle.site.wishes.overrides:
         return "an override of the owner is in force"
     for battery in cycle.batteries:

@@ -13,7 +13,7 @@ from cem.config.validate import Problems, check_version, suggest, validate
 from cem.model.assets import ROLES
 from cem.model.schema import Name, Schema
 from plugfest.conformance.sites import SITES
-from plugfest.conformance.steps import KINDS, Assume, Call, Event, Profile, Request, Set, Step
+from plugfest.conformance.steps import KINDS, Assume, Call, Event, Prequalify, Profile, Request, Set, Step
 
 SHIPPED = Path(__file__).resolve().parents[1] / "cases"
 
@@ -101,6 +101,8 @@ def _step(section: Section, *, real: bool) -> Step:
     if isinstance(step, Profile) and step.profile not in shipped_functions():
         raise section.error(f"unknown profile; {suggest(step.profile, shipped_functions())}", "profile")
     # A group request would reach sites that nobody has allowed to be tested.
-    if real and (isinstance(step, Set | Event | Call) or (isinstance(step, Request) and step.group)):
+    if real and (
+        isinstance(step, Set | Event | Call | Prequalify) or (isinstance(step, Request) and step.group)
+    ):
         raise section.error("only the simulated site can take this step, so the case cannot have a `role`")
     return step

@@ -23,6 +23,7 @@ def measure(houses: Sequence[House]) -> Measured:
         "import_w": [house.grid_w for house in houses],
         "export_w": [-house.grid_w for house in houses],
         "generation_w": [inverter.output_w for inverter in inverters],
+        "possible_w": [inverter.available_w for inverter in inverters],
         "reactive_var": [inverter.output_var for inverter in inverters],
         "rating_w": [inverter.rating_w for inverter in inverters],
         "rating_var": [inverter.rating_var for inverter in inverters],

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from plugfest.conformance import offers
+from plugfest.conformance import offers, prequalification
 from plugfest.conformance.cases import Case
 from plugfest.conformance.placeholders import filled
 from plugfest.conformance.profiles import check_profile
@@ -17,6 +17,7 @@ from plugfest.conformance.steps import (
     Conditions,
     Event,
     Expect,
+    Prequalify,
     Profile,
     Request,
     Set,
@@ -45,7 +46,7 @@ class Judge:
         """Raises NoPass, unless the case has passed."""
         self._began = self._stimulus_at = self._target.now()
         for step in case.steps:
-            if isinstance(step, Request | Event | Stored | Call):
+            if isinstance(step, Request | Event | Stored | Call | Prequalify):
                 await self._check_answer()
             await self._take(step)
             if isinstance(step, Set | Event):
@@ -72,6 +73,8 @@ class Judge:
                 check_profile(step.profile, await self._target.readings())
             case Call():
                 await self._call(step)
+            case Prequalify():
+                await self._prequalify(step)
 
     async def _request(self, step: Request) -> None:
         points = filled(step.points, self._began, await self._target.measure())
@@ -161,6 +164,16 @@ class Judge:
         mean_w = await offer.metered_w(self._target)
         series.add(offers.QUARTER_S, offer.baseline_w + offer.power_w, mean_w, offer.tolerance_w)
         self._compare(series)
+
+    async def _prequalify(self, step: Prequalify) -> None:
+        run = prequalification.Run(self._target, step)
+        self.series.append(run.series)
+        await run.begin()
+        for request, stretch in run.stretches():
+            await self._request(request)
+            await run.follow(stretch)
+            self._compare(run.series)
+            await self._check_answer()
 
     async def _eventually(self, holds: Callable[[], Awaitable[bool]]) -> bool:
         for _ in range(PATIENCE_S):

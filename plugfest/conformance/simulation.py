@@ -32,7 +32,7 @@ PROTOCOL: Final = "3.1.1"
 ACTORS = {
     "dso": "all",
     "second": "all",
-    "aggregator": ["sg_ready", "storage", "tariff", "power_band", "flex_request", "schedule"],
+    "aggregator": ["sg_ready", "storage", "tariff", "power_band", "flex_request", "schedule", "reserve"],
 }
 # Waits of up to twice this go second by second. Longer ones do so only at their two ends.
 FINE_S = 8

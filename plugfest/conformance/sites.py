@@ -43,6 +43,9 @@ SITES = {
     "inverter_700": Layout(lambda: {"roof": Inverter(10000, "700", more_models=(706, 711, 712))}),
     "inverter_plain": Layout(lambda: {"roof": Inverter(10000, own_curve=False)}),
     "plant": Layout(lambda: {"east": Inverter(6000), "west": Inverter(4000, "700")}),
+    "park": Layout(
+        lambda: {"field": Inverter(10000), "sample": Inverter(1000)}, {"sample": {"reference": True}}
+    ),
     "single_phase": Layout(lambda: {"east": Inverter(6000, phase=1), "west": Inverter(4000, phase=2)}),
     "grid_code": Layout(
         lambda: {"roof": Inverter(10000, more_models=(132,))},

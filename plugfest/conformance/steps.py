@@ -101,6 +101,27 @@ class Call(Schema):
     call: Literal["increase", "decrease"]
 
 
-Step = Set | Event | Request | Assume | Expect | Stored | Profile | Call
+class Stretch(Schema):
+    """In % of the prequalified power."""
+
+    hold: Percent = 0
+    """Each way."""
+    call: Annotated[Number, Field(ge=-100, le=100)] = 0
+    shift: Annotated[Number, Field(ge=-200, le=200)]
+    """What the grid power is then due to show, against a site without reserve."""
+
+
+class Prequalify(Schema):
+    """Follow a signal of holds and calls, as a transmission operator demands it."""
+
+    prequalify: Annotated[tuple[Stretch, ...], Field(min_length=1)]
+    power_w: Annotated[Size, Field(gt=0)]
+    sun_pct: tuple[Percent, Percent] | None = None
+    """Clouds pass between these two, beginning at the first."""
+    stay_s: Annotated[int, Field(ge=1, le=3600)] = 10
+    tolerance: Size = TOLERANCE_PCT
+
+
+Step = Set | Event | Request | Assume | Expect | Stored | Profile | Call | Prequalify
 # A step is known by its first key.
 KINDS: dict[str, type[Step]] = {next(iter(kind.model_fields)): kind for kind in get_args(Step)}

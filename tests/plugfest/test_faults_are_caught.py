@@ -6,6 +6,7 @@ from functools import cache
 
 import pytest
 
+from cem.flexibility.possible.estimator import Estimator
 from cem.runtime.gateway import Gateway
 from plugfest.conformance import judge
 from plugfest.conformance.cases import load_cases
@@ -109,6 +110,10 @@ def weak_battery(patch, case):
     patch.setattr(Battery, "_wanted_w", lambda battery: 0.9 * wanted(battery))
 
 
+def blind_to_clouds(patch, case):
+    patch.setattr(Estimator, "power_w", lambda *given: 9500)
+
+
 def swap_relays(pump):
     first, second = pump.relays.values()
     pump.relays = {"1": second, "2": first}
@@ -151,6 +156,10 @@ FAULTS = {
     ),
     "charges when it should discharge": ("storage.power.mms", point("PowerW", abs), "where -2000"),
     "delivers a tenth less": ("offers.decrease", weak_battery, "mean import_w"),
+    "takes a call the wrong way": ("reserve.battery", point("CallW", abs), "no reaction"),
+    "delivers a fifth more": ("reserve.battery", point("CallW", lambda watts: 1.2 * watts), "10 % over"),
+    "holds a fixed limit under clouds": ("reserve.prequalification", blind_to_clouds, "shift of import_w is"),
+    "a call that never ends": ("reserve.silence", ignores("RvrtTms"), "seconds = 20"),
     "lets anybody limit": (
         "refusal.unauthorised",
         misread(lambda body: {"actor": "dso"}),

@@ -29,6 +29,7 @@ class Restraint:
     def see(self, now: float, output: float, limit: float) -> None:
         """Once for each reading."""
         limit = limit if limit < 1 else math.inf
+        first = not self._outputs.steps
         before = self._outputs.last if self._outputs.steps else output
         self._outputs, self._limits = self._outputs.then(now, output), self._limits.then(now, limit)
         lowest = self._limits.low
@@ -36,9 +37,9 @@ class Restraint:
         # An inexact inverter stops short of its limit, so nearness counts once it has been at or above it.
         at_limit = near and (self.held or max(before, output) >= lowest - TOLERANCE)
         self.pinned = at_limit and output >= NEAR * limit - TOLERANCE
-        if self.pinned:
+        if self.pinned or (first and self.held):
             self._pinned_at = now
-        rising = output - min(before, self._outputs.low) > RISING
+        rising = first or output - min(before, self._outputs.low) > RISING
         since_s = now - self._pinned_at
         self.held = at_limit or (self.held and rising and since_s < LONGEST_RAMP_S)
         self.clear = not (self.held or near)

@@ -26,6 +26,8 @@ class Experience:
     last_free: tuple[float, float, float | None] | None = None
     """The time, the output and what the forecast expected."""
     jumps_pct: list[float] = field(default_factory=list)
+    held: bool = False
+    """A stop lifts limits, and the output may still be on its way up at the next start."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Sight:
 
 class Source:
     def __init__(self, experience: Experience) -> None:
-        self.experience, self.restraint = experience, Restraint()
+        self.experience, self.restraint = experience, Restraint(experience.held)
         self._edges = judge_edges(experience.jumps_pct)
         self._last: Sight | None = None
         self._inside: float | None = None
@@ -57,6 +59,7 @@ class Source:
             return False
         self._last = sight
         self.restraint.see(sight.at, sight.output - stored, sight.limit)
+        self.experience.held = self.restraint.held
         self._check(sight, sight.at - last.at if last else 0)
         if last:
             self._note_edge(last, sight, stored, was_held=was_held)
