@@ -91,7 +91,9 @@ def survey(cycle: Cycle) -> Room:
     battery_w = bank(ranges).clamp(_wished_w(cycle, batteries, sunny_w, priced))
     unpriced_w = grid.clamp(sunny_w + battery_w)
     reach = span(ranges)
-    reach_within = _within(reach, grid)
+    # An export limit also curtails the PV that takes no part. A limit that cannot be kept moves nothing.
+    others_w = sum(sun_w[i.name] for i in inverters if i.obeys(LIMIT) and i not in sources)
+    reach_within = _within(grid, Range(reach.low, clamp(grid.low, reach.high, reach.high + others_w)))
     priced_w = priced.clamp(sunny_w + battery_w if cycle.intents.generate else rest_w + battery_w)
     natural_w = max(unpriced_w, min(priced_w, rest_w + battery_w))
     resting = Range(sunny_w + min(0, battery_w), rest_w + max(0, battery_w) - floor_w)

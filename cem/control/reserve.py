@@ -61,9 +61,9 @@ def hold(cycle: Cycle) -> None:
 
 def _placed(cycle: Cycle, room: Room, request: Request | None) -> Reserve:
     order, lasting = Order.of(request), room.lasting
-    most_increase_w = max(0, lasting.high - room.resting.low)
-    most_decrease_w = max(0, room.resting.high - lasting.low)
-    span_w = max(lasting.high - lasting.low, most_increase_w, most_decrease_w)
+    span_w = lasting.high - lasting.low
+    most_increase_w = clamp(lasting.high - room.resting.low, 0, span_w)
+    most_decrease_w = clamp(room.resting.high - lasting.low, 0, span_w)
     increase_w, decrease_w = (
         min(order.hold_increase_w, most_increase_w),
         min(order.hold_decrease_w, most_decrease_w),

@@ -58,7 +58,8 @@ def test_reserve_never_beats_a_limit(scene, order, import_w, export_w, pct, own,
     assert pct is None or output_w <= 100 * pct
     assert -5000 * (scene["soc_pct"] > 10) <= battery_w <= 5000 * (scene["soc_pct"] < 95)
     assert scene["battery"]["grid_charge"] or battery_w <= max(0, pv_w - load_w)
-    assert scene["battery"]["grid_discharge"] or battery_w >= min(0, pv_w - load_w)
+    sun_w = pv_w if pct is None else min(pv_w, 100 * pct)
+    assert scene["battery"]["grid_discharge"] or battery_w >= min(0, sun_w - load_w)
 
 
 @settings(max_examples=300)
@@ -77,9 +78,9 @@ def test_what_is_offered_is_delivered(scene, increase_w, decrease_w, part, impor
         assert cycle.outcomes[9].verdict is Verdict.FULL
 
 
-@given(scenes, maybe, maybe)
-def test_the_baseline_is_what_the_site_does_by_itself(scene, import_w, export_w):
-    cycle = decide(house(**scene, import_limit_w=import_w, export_limit_w=export_w))
+@given(scenes, maybe, maybe, st.booleans())
+def test_the_baseline_is_what_the_site_does_by_itself(scene, import_w, export_w, estimated):
+    cycle = decide(house(**scene, import_limit_w=import_w, export_limit_w=export_w), estimated=estimated)
     assert physical_w(cycle, scene["load_w"], scene["pv_w"])[0] == approx(cycle.reserve.baseline_w, abs=2)
 
 

@@ -1,5 +1,6 @@
 """Reserve in closed loop: the real gateway against the simulated house."""
 
+import json
 import math
 
 import pytest
