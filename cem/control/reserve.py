@@ -37,6 +37,9 @@ class _Steering:
 def hold(cycle: Cycle) -> None:
     """Find the baseline and the target, and wish of the batteries what brings the grid there."""
     request = cycle.leading(FUNCTION)
+    if not request and not cycle.site.actors:
+        # Nobody could ask, as in a backtest.
+        return
     if why := headroom.obstacle(cycle):
         cycle.reserve = Reserve(request, cycle.grid_w, cycle.grid_w)
         if request:

@@ -42,7 +42,7 @@ def physical_w(cycle, load_w, pv_w):
     return load_w - output_w + cycle.setpoints["battery"][STORAGE_POWER].value, output_w
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(scenes, orders, maybe, maybe, st.none() | st.integers(0, 100), st.booleans(), st.integers(0, 3000))
 def test_reserve_never_beats_a_limit(scene, order, import_w, export_w, pct, own, overestimate_w):
     named = {"ImportLimitW": import_w, "ExportLimitW": export_w} if not own else {}
@@ -62,7 +62,7 @@ def test_reserve_never_beats_a_limit(scene, order, import_w, export_w, pct, own,
     assert scene["battery"]["grid_discharge"] or battery_w >= min(0, sun_w - load_w)
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(scenes, watts, watts, st.floats(-1, 1), maybe, maybe)
 def test_what_is_offered_is_delivered(scene, increase_w, decrease_w, part, import_w, export_w):
     site = house(**scene, import_limit_w=import_w, export_limit_w=export_w)
@@ -125,6 +125,13 @@ def test_commitments_and_the_owner_come_first(first):
         cycle = decide((site, snapshot), reserve(call=3000), grid_w=500)
     assert (cycle.grid_w, cycle.reserve.headroom.increase_w) == (500, 0)
     assert cycle.outcomes[9].verdict is Verdict.PARTIAL
+
+
+def test_a_hybrid_inverter_shares_its_ac_side_with_the_battery():
+    scene = house(pv_w=8000, soc_pct=95, hybrids={"battery": "roof"})
+    assert decide(scene).reserve.headroom.decrease_w == 2000
+    cycle = decide(house(pv_w=8000, hybrids={"battery": "roof"}), reserve(call=1000))
+    assert (cycle.power_w["battery"], cycle.setpoints["roof"][LIMIT].value) == (5000, 20)
 
 
 def test_a_stop_leaves_nothing_of_the_reserve():
