@@ -116,6 +116,9 @@ def _hold_tier(cycle: Cycle, inverters: list[Inverter], grid: Range, yielding_w:
         # A limit that opens wide promises nothing, for the sun may give no more.
         if response.held_back and pct < cap_pct:
             cycle.power_w[inverter.name] = -_output_w(cycle, inverter, response, pct)
+        elif response.held_back and inverter.asset.reference and limit_w > response.limits.low:
+            # The others must make room for all that it may give once it is free.
+            cycle.power_w[inverter.name] = min(cycle.power_w[inverter.name], -limit_w)
         else:
             cycle.power_w[inverter.name] = max(cycle.power_w[inverter.name], -limit_w - response.offset_w)
 

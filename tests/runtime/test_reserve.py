@@ -107,7 +107,8 @@ async def test_pv_that_is_set_free_does_not_jump_over_the_export_limit(bench, ho
     await bench.ask(holder, points(call=4000) if holder == "reserve" else {"WMaxLimPct": 20})
     await bench.run(6)
     await bench.ask(holder, {})
-    assert min(await bench.run(4, each=lambda: house.grid_w)) == approx(-6000, abs=60)
+    grid_w = await bench.run(6, each=lambda: house.grid_w)
+    assert min(grid_w) > -6060 and grid_w[-1] == approx(-6000, abs=60)
 
 
 async def test_calls_leave_no_trace_but_their_proof(bench, monkeypatch):
