@@ -30,6 +30,7 @@ from cem.runtime.owner import Owner
 from cem.runtime.planner import EARLIEST, Planner, standing_draws
 from cem.runtime.ports import GridPort, Incoming
 from cem.runtime.replies import final_answer
+from cem.runtime.reserve import ReserveProof, reserve_state
 from cem.runtime.store import Store
 from cem.runtime.tracker import Tracker
 from cem.runtime.upstreams import Upstreams
@@ -91,6 +92,7 @@ class Gateway:
         self._end_past_schedules()
         self.owner.expire()
         self._decide()
+        self._proof.tick(self._cycle)
         if self._cycle:
             self.planner.tick(self._cycle, self._snapshot(), self.book.in_force(self.timeline.now()))
         self._publish()
@@ -185,6 +187,7 @@ class Gateway:
         self.book = Book(self.store, answers)
         self.commitments = Commitments(self.store, answers, self.timeline)
         self._controller = Controller(self.store)
+        self._proof = ReserveProof(self.store, self.timeline)
         self.planner = self._new_planner()
         self._inputs = Inputs(self.book, self.timeline)
         self._tracker = Tracker(self.book, self.timeline)
@@ -342,6 +345,7 @@ class Gateway:
         state = documents.state_document(
             self._cycle, self._snapshot(), self.book, self.timeline, self.faults.active
         )
+        state |= reserve_state(self.config, None if self._observe else self._cycle)
         self.upstreams.show("state", state | {"commitments": self.commitments.listed()})
         if self.shown.get("settings") != (settings := dict(self.desk.settings())):
             self.upstreams.show("settings", settings)
