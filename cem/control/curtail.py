@@ -64,6 +64,12 @@ def _held_back_w(cycle: Cycle, inverters: list[Inverter]) -> float:
     )
 
 
+def offset_w(cycle: Cycle, inverter: Inverter) -> float:
+    """What the inverter is known to give beyond its limit. More than a little is a fault, not inexactness."""
+    most_w = 2 * TOLERANCE * inverter.rating_w
+    return clamp((cycle.recall(_Response, inverter.name) or _Response()).offset_w, -most_w, most_w)
+
+
 def cap_open_loop(cycle: Cycle, inverters: list[Inverter], grid: Range) -> None:
     """Without a meter, PV alone must stay within the export limit."""
     _command(
@@ -110,6 +116,9 @@ def _hold_tier(cycle: Cycle, inverters: list[Inverter], grid: Range, yielding_w:
         # A limit that opens wide promises nothing, for the sun may give no more.
         if response.held_back and pct < cap_pct:
             cycle.power_w[inverter.name] = -_output_w(cycle, inverter, response, pct)
+        elif response.held_back and inverter.asset.reference and limit_w > response.limits.low:
+            # The others must make room for all that it may give once it is free.
+            cycle.power_w[inverter.name] = min(cycle.power_w[inverter.name], -limit_w)
         else:
             cycle.power_w[inverter.name] = max(cycle.power_w[inverter.name], -limit_w - response.offset_w)
 
@@ -138,6 +147,11 @@ def _share_pct(
         low, high = (middle, high) if output_w(middle) <= allowed_w else (low, middle)
     if last and low > 0 and abs(low - last.pct) < DEADBAND_PCT:
         return last.pct
+    # What another limit has held back until now would jump to a share that nothing has needed so far.
+    for inverter in steerable:
+        response, next_pct = responses[inverter.name], min(last.pct if last else 0, _cap_pct(cycle, inverter))
+        if response.held_back and 100 * response.limits.last / inverter.rating_w < next_pct - DEADBAND_PCT:
+            return low
     # Drawing the limit down onto an output that is allowed would make that output look held back.
     return last.pct if last and low < last.pct and present_w <= allowed_w + slack_w else low
 
@@ -156,7 +170,8 @@ def _output_w(cycle: Cycle, inverter: Inverter, response: _Response, pct: float)
 
 def _response(cycle: Cycle, inverter: Inverter) -> _Response:
     last = cycle.recall(_Response, inverter.name) or _Response()
-    output_w, slack_w = -cycle.power_w[inverter.name], TOLERANCE * inverter.rating_w
+    powers_w = cycle.measured_w if inverter.name in cycle.reserve_caps else cycle.power_w
+    output_w, slack_w = -powers_w[inverter.name], TOLERANCE * inverter.rating_w
     outputs, limits = last.outputs.then(cycle.now, output_w), last.limits
     if not limits.steps or limits.low >= inverter.rating_w or output_w < NEAR * limits.low - slack_w:
         return _Response(limits, outputs)
@@ -200,11 +215,34 @@ def _command(cycle: Cycle, inverters: list[Inverter], share_pct: float, cause: C
             # Only a loop in the gateway can need a limit here, and without the gateway none would lift it.
             until = min(cycle.now + LEASE_S, cycle.ranges[inverter.name].low_cause.until)
         tightest_pct = min((pct for pct, _ in options), default=100)
+        allowed = cycle.ranges[inverter.name]
         if inverter.rating_w and (cap_pct := _cap_pct(cycle, inverter)) < tightest_pct - DEADBAND_PCT:
-            options.append((round(cap_pct, 1), cycle.ranges[inverter.name].low_cause))
+            options.append((round(cap_pct, 1), allowed.low_cause))
         if options:
             pct, why = min(options, key=lambda option: option[0])
             cycle.setpoints[inverter.name][LIMIT] = Setpoint(pct, why.text, until, bounds=(0, pct))
+        if inverter.name in cycle.reserve_caps:
+            _command_for_reserve(cycle, inverter, options, until)
+
+
+def _command_for_reserve(
+    cycle: Cycle, inverter: Inverter, options: list[tuple[float, Cause]], until: float
+) -> None:
+    """Unlike a limit, the reserve waits for the write budget, unless it stands in the way of one."""
+    cap = cycle.reserve_caps[inverter.name]
+    pct, cause = cap.pct, cap.cause
+    if pct < 100:
+        pct = clamp(round(pct - 100 * battery_behind(cycle, inverter.name) / inverter.rating_w, 2), 0, 100)
+    limits = [(limit_pct, why) for limit_pct, why in options if why != cause]
+    tightest_pct, why = min(limits, key=lambda limit: limit[0], default=(math.inf, cause))
+    if pct < tightest_pct:
+        grid, metered_w = cycle.grid(), (cycle.meter.power_w if cycle.meter else None) or 0
+        most_pct = min(tightest_pct, cap.ceiling_pct) if cap.ceiling_pct < 100 else tightest_pct
+        bounds = (pct if metered_w > grid.high else 0, pct if metered_w < grid.low else most_pct)
+        setpoint = Setpoint(pct, cause.text, until, bounds=bounds, tracking=True)
+    else:
+        setpoint = Setpoint(tightest_pct, why.text, until, bounds=(0, tightest_pct))
+    cycle.setpoints[inverter.name][LIMIT] = setpoint
 
 
 def _cap_pct(cycle: Cycle, inverter: Inverter) -> float:
