@@ -188,7 +188,7 @@ def planner(folder, site, *variants):
     for variant in variants or ("past days", "independent", "correlated", "reduced", "tree"):
         start, cost = time.process_time(), 0
         for first, last in periods:
-            options = ["--strategy", "plan", "--from", first, "--to", last, "--json"]
+            options = ["--strategy", "plan", "--replan", "180", "--from", first, "--to", last, "--json"]
             with (
                 patch("cem.planning.guidance.hedged_levels", hedging(variant)),
                 redirect_stdout(io.StringIO()) as output,

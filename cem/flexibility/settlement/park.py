@@ -74,8 +74,8 @@ class Park:
         values = [column for s in self.sources for column in (s.power_w, s.theoretical_w, s.wind_ms)]
         blank = np.isnan(values).all(axis=0) & ~limited
         known = np.flatnonzero(~blank)
-        between: Marks = np.interp(np.arange(len(self)), known, limited[known], left=0, right=0) == 1
-        return blank & between
+        between = np.interp(np.arange(len(self)), known, limited[known], left=0, right=0) == 1
+        return np.asarray(blank & between, dtype=np.bool_)
 
     def months(self, times: Floats) -> Ints:
         """Counted from the year 0, for rising times."""
