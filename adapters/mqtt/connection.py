@@ -96,9 +96,9 @@ class Connection:
             )
             raise kind(f"the broker at {self.name} refuses the connection: {reason}")
 
-    async def subscribe(self, topics: Sequence[str]) -> None:
+    async def subscribe(self, topics: Sequence[str], qos: int = 1) -> None:
         # Under MQTT 5 a message keeps its retain flag, so a retained request is known even when it is fresh.
-        options: Any = SubscribeOptions(qos=1, retainAsPublished=True) if self._version_5 else 1
+        options: Any = SubscribeOptions(qos=qos, retainAsPublished=True) if self._version_5 else qos
         _, mid = self._client.subscribe([(topic, options) for topic in topics])
         try:
             async with asyncio.timeout(TIMEOUT_S):

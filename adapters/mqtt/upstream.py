@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import random
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
@@ -12,12 +11,12 @@ from paho.mqtt.client import MQTTMessage
 from adapters.mqtt import topics
 from adapters.mqtt.connection import Connection, connect
 from adapters.mqtt.iec61850 import Iec61850Topics
+from adapters.mqtt.retry import stay_connected
 from adapters.mqtt.settings import Mqtt, Settings, check
 from cem.config.plugins import UpstreamAdapter
-from cem.errors import BadInput, JobFailed
+from cem.errors import JobFailed
 from cem.runtime.ports import GridPort, Incoming
 
-RETRY_S, MAX_RETRY_S = 0.5, 8
 # Unconfirmed answers at a time.
 WINDOW = 20
 GOODBYE_S = 1
@@ -42,7 +41,7 @@ class MqttUpstream:
 
             broker = await start_broker(self._settings.host, self._settings.effective_port)
             self._stop_broker = partial(stop_broker, broker)
-        self._task = asyncio.create_task(self._stay_connected(), name="mqtt")
+        self._task = asyncio.create_task(stay_connected(self._serve, self._port.faults, "mqtt"), name="mqtt")
 
     def show(self, name: str, document: Mapping[str, object]) -> None:
         self._documents[name] = json.dumps(document)
@@ -63,19 +62,6 @@ class MqttUpstream:
         if self._stop_broker:
             await self._stop_broker()
         self._port.faults.active.pop("mqtt", None)
-
-    async def _stay_connected(self) -> None:
-        wait_s = RETRY_S
-        while True:
-            began = asyncio.get_running_loop().time()
-            try:
-                await self._serve()
-            except Exception as error:
-                self._port.faults.set("mqtt", str(error), trace=not isinstance(error, JobFailed | BadInput))
-            lasted = asyncio.get_running_loop().time() - began > MAX_RETRY_S
-            wait_s = RETRY_S if lasted else min(MAX_RETRY_S, 1.5 * wait_s)
-            # The jitter keeps a whole fleet from returning in the same instant.
-            await asyncio.sleep(wait_s * random.uniform(0.5, 1))
 
     async def _serve(self) -> None:
         self._unacknowledged = asyncio.Queue()

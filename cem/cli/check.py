@@ -1,4 +1,4 @@
-"""Validate site files, profiles and EIDs, offline."""
+"""Validate site and pool files, profiles and EIDs, offline."""
 
 import argparse
 import sys
@@ -13,6 +13,7 @@ from cem.config.document import Section, load_yaml
 from cem.config.functions import parse_function
 from cem.config.grid_code import parse_grid_code
 from cem.config.plugins import format_adapter
+from cem.config.pool.file import is_pool, parse_pool
 from cem.config.references import literal_secret_warning, reveal
 from cem.config.site_file import SiteConfig, parse_site
 from cem.config.validate import suggest
@@ -52,6 +53,10 @@ def _check(path: Path) -> dict[str, Any]:
         keys = section.mapping()
         if "kind" not in keys and ("points" in keys or "extends" in keys):
             raise section.error(f"a profile needs `kind:` with one of {', '.join(PROFILES)}")
+        if is_pool(section):
+            pool = parse_pool(section)
+            warnings = pool.obstacles_to_running() if pool.brokers else []
+            return result | {"summary": f"a pool of {len(pool.file.members)}", "warnings": warnings}
         if "kind" not in keys:
             config = parse_site(section)
             summary = f"site {config.site.id} with devices: {', '.join(config.devices) or 'none'}"

@@ -7,7 +7,7 @@ from typing import Any
 
 from cem.cli.arguments import within
 from cem.cli.output import add_json_flag, print_json, print_table
-from cem.config.site_file import load_site
+from cem.config.pool.file import load_site_or_pool
 from cem.runtime.database import FILE_NAME, read_journal
 
 KINDS = ("request", "answer", "write", "event")
@@ -21,7 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
-    entries = read_journal(load_site(options.site).data_dir / FILE_NAME, options.kind or KINDS, options.last)
+    entries = read_journal(
+        load_site_or_pool(options.site).data_dir / FILE_NAME, options.kind or KINDS, options.last
+    )
     if options.json:
         print_json({"entries": entries})
     else:

@@ -1,6 +1,9 @@
 """Aggregate sites: run a pool, or work out its offer and whether that is stable."""
 
 import argparse
+import asyncio
+import logging
+import signal
 import sys
 from datetime import datetime
 from pathlib import Path
@@ -8,10 +11,11 @@ from zoneinfo import ZoneInfo
 
 from cem.cli.arguments import within
 from cem.cli.output import add_json_flag, print_json, print_table, printable
-from cem.config.pool.file import LARGEST_W, LEAST_RELIABILITY, MOST_RELIABILITY, load_pool
+from cem.config.pool.file import LEAST_RELIABILITY, MOST_RELIABILITY, load_pool
 from cem.config.pool.hours import load_hours
 from cem.config.pool.supplies import load_supplies
 from cem.flexibility.pool.products import blocks, quarter_offer_w
+from cem.flexibility.pool.reports import LARGEST_W
 from cem.flexibility.pool.stability import MARGIN, STABLE_ABOVE, WEIGHTS, stability
 from cem.model.commitment import DURATIONS_MIN, QUARTER_S
 from cem.model.daytime import stamp
@@ -23,6 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     def job(name: str, text: str) -> argparse.ArgumentParser:
         return jobs.add_parser(name, help=text, description=text)
+
+    run = job("run", "The aggregator. SIGTERM stops it cleanly, SIGHUP reloads the pool file.")
+    run.add_argument("pool", type=Path, metavar="POOL")
+    run.set_defaults(job=_run)
 
     offer = job("offer", "The power that the members give together with a chosen probability.")
     offer.add_argument("pool", type=Path, metavar="POOL")
@@ -48,6 +56,15 @@ def execute(options: argparse.Namespace) -> None:
 
 def _number(text: str) -> float:
     return float(read_number(text))
+
+
+def _run(options: argparse.Namespace) -> None:
+    # Imported here, since the other jobs need none of the runtime.
+    from cem.runtime.pool.service import serve
+
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    asyncio.run(serve(options.pool))
 
 
 def _offer(options: argparse.Namespace) -> None:

@@ -14,9 +14,9 @@ from typing import Any
 from cem.cli.arguments import loose_value, within
 from cem.cli.output import add_json_flag, print_json, printable
 from cem.config.plugins import tool
+from cem.config.pool.file import load_site_or_pool
 from cem.config.request_points import function_named, parse_points
 from cem.config.roles import contact_actors
-from cem.config.site_file import load_site
 from cem.errors import BadInput, JobFailed
 from cem.model.request import Rejected
 
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    config = load_site(options.site)
+    config = load_site_or_pool(options.site)
     actor = options.actor or next(
         (name for name in config.actors if name not in contact_actors(config.devices)), "dso"
     )

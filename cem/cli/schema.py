@@ -8,7 +8,7 @@ from cem.config.json_schema import json_schema
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "kind", nargs="?", choices=("site", "device", "function", "grid-code"), default="site"
+        "kind", nargs="?", choices=("site", "pool", "device", "function", "grid-code"), default="site"
     )
 
 

@@ -9,6 +9,7 @@ from cem.config.device_profile import DeviceProfileFile, Wiring
 from cem.config.functions import FunctionProfile, shipped_functions
 from cem.config.grid_code import GridCodeFile
 from cem.config.plugins import driver_adapter, installed, upstream_adapter
+from cem.config.pool.file import BROKERS, PoolFile
 from cem.config.site_file import SiteFile
 from cem.model.assets import ROLES
 
@@ -19,6 +20,7 @@ def json_schema(kind: str) -> Json:
     definitions: Json = {}
     root = {
         "site": SiteFile,
+        "pool": PoolFile,
         "device": DeviceProfileFile,
         "function": FunctionProfile,
         "grid-code": GridCodeFile,
@@ -26,6 +28,13 @@ def json_schema(kind: str) -> Json:
     schema = _schema(root[kind], definitions)
     if kind == "device":
         schema["properties"]["points"] = _points(definitions)
+    elif kind == "pool":
+        keys = schema["properties"]
+        keys |= dict.fromkeys(BROKERS, _schema(upstream_adapter("mqtt").settings, definitions))
+        for key in ("members", "weathers"):
+            (entry,) = keys[key]["patternProperties"].values()
+            named = {"type": "object", "additionalProperties": {"anyOf": [entry, {"type": "null"}]}}
+            keys[key] = {"anyOf": [named, {"type": "array", "items": {"type": "string"}}]}
     elif kind == "site":
         schema["properties"]["devices"] = {"type": "object", "additionalProperties": _device(definitions)}
         for name in installed("upstreams"):

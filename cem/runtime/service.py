@@ -2,41 +2,22 @@
 
 import asyncio
 import logging
-import signal
-from contextlib import suppress
 from pathlib import Path
 
 from cem.config.site_file import load_runnable_site
 from cem.errors import BadInput, JobFailed
+from cem.runtime.beat import Beat
 from cem.runtime.clock import SystemClock
 from cem.runtime.gateway import Gateway
 
 log = logging.getLogger(__name__)
 
 
-class Service:
+class Service(Beat):
     def __init__(self, path: Path, *, observe: bool = False) -> None:
+        super().__init__()
         self._path = path
         self.gateway = Gateway(load_runnable_site(path), SystemClock(), observe=observe)
-        self._wake = asyncio.Event()
-        self._stopping = self._reloading = False
-
-    def stop(self) -> None:
-        self._stopping = True
-        self._wake.set()
-
-    def reload(self) -> None:
-        self._reloading = True
-        self._wake.set()
-
-    def handle_signals(self) -> None:
-        loop = asyncio.get_running_loop()
-        for number, action in (
-            (signal.SIGTERM, self.stop),
-            (signal.SIGINT, self.stop),
-            (signal.SIGHUP, self.reload),
-        ):
-            loop.add_signal_handler(number, action)
 
     async def keep_running(self) -> None:
         """Tick a started gateway until it is told to stop, and then stop it cleanly."""
@@ -46,22 +27,6 @@ class Service:
         finally:
             await self.gateway.stop()
             log.info("stopped")
-
-    async def _keep_ticking(self) -> None:
-        loop = asyncio.get_running_loop()
-        due = loop.time()
-        while not self._stopping:
-            due = max(due + 1, loop.time())
-            with suppress(TimeoutError):
-                async with asyncio.timeout_at(due):
-                    await self._wake.wait()
-                    due = loop.time()
-            self._wake.clear()
-            if self._reloading:
-                self._reloading = False
-                await self._reload()
-            if not self._stopping:
-                await self._tick()
 
     async def _tick(self) -> None:
         try:

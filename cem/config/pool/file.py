@@ -1,21 +1,26 @@
 """The pool file."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, create_model, model_validator
 
 from cem.config.document import Section, load_yaml
-from cem.config.references import LocalFile
-from cem.config.site_file import SiteKeys
-from cem.config.validate import check_version, suggest, validate
-from cem.model.schema import SPELT, Name, Schema
+from cem.config.plugins import upstream_adapter
+from cem.config.references import LocalFile, LocalPath
+from cem.config.site_file import SiteConfig, SiteKeys, parse_site
+from cem.config.validate import Problems, check_version, suggest, validate
+from cem.errors import BadInput
+from cem.flexibility.pool.reports import LARGEST_W
+from cem.model.schema import ONE_OR_MORE, SPELT, Name, Schema
+from cem.model.site import Site
 
-LARGEST_W = 1e12
 LEAST_RELIABILITY, MOST_RELIABILITY = 0.5, 0.999999
+BROKERS = ("mqtt", "members_mqtt")
 
 Power = Annotated[float, Field(ge=0, le=LARGEST_W), SPELT]
 Share = Annotated[float, Field(ge=0, le=1), SPELT]
@@ -47,7 +52,7 @@ class Member(Schema):
     quantiles_w: Annotated[dict[str, Power], Field(min_length=1), AfterValidator(_rising)] | None = None
     forecast: LocalFile | None = None
     """A series with columns such as `p10_w`."""
-    outage_probability: Share = 0
+    outage_probability: Share | None = None
     weather: Name | None = None
     """Members that name none share one."""
 
@@ -66,11 +71,30 @@ class WeatherKeys(Schema):
 class PoolKeys(Schema):
     id: Name | None = None
     timezone: Annotated[str, *SiteKeys.model_fields["timezone"].metadata] = "UTC"
+    actor: Name = "aggregator"
+    """Under which the pool speaks to its members."""
+
+
+class DispatchKeys(Schema):
+    margin: Annotated[float, Field(ge=0, le=0.9), SPELT] = 0.2
+    """The share of a member's possible feed-in that is left for clouds while others have room."""
+    patience_s: Annotated[float, Field(ge=10, le=300), SPELT] = 15
+    """For a member that neither follows nor comes closer."""
+    revert_s: Annotated[int, Field(ge=10, le=900), SPELT] = 20
+    """After which a member that hears nothing goes free."""
 
 
 class PoolFile(Schema):
     version: Literal[1]
     pool: PoolKeys = Field(default_factory=PoolKeys)
+    data_dir: LocalPath = Field(default=Path("state"), validate_default=True)
+    actors: Annotated[tuple[Name, ...], ONE_OR_MORE] = ("aggregator",)
+    """Who may call the pool. The earlier wins."""
+    dispatch: DispatchKeys = Field(default_factory=DispatchKeys)
+    offer_share: Annotated[float, Field(gt=0, le=1), SPELT] = 0.8
+    """Of a product's power four hours before delivery: the offer whose stability is followed."""
+    outage_probability: Share = 0
+    """Of the members that name none."""
     reliability: Annotated[float, Field(ge=LEAST_RELIABILITY, le=MOST_RELIABILITY), SPELT] = 0.99
     correlation: Share = 1
     """Of the forecast errors of the members that name no weather."""
@@ -81,31 +105,110 @@ class PoolFile(Schema):
     def correlation_of(self, weather: str | None) -> float:
         return self.weathers[weather].correlation if weather else self.correlation
 
+    def outage_of(self, member: Member) -> float:
+        return self.outage_probability if member.outage_probability is None else member.outage_probability
+
 
 @dataclass(frozen=True)
 class PoolConfig:
     file: PoolFile
+    brokers: Mapping[str, Any]
     where: Section = field(compare=False, repr=False)
+
+    def as_site(self) -> SiteConfig:
+        """As it appears upstream: a site without devices, which takes `reserve`."""
+        file = self.file
+        if file.pool.id is None:
+            raise self.where.error("is missing; a running pool needs a name for its topics", "pool", "id")
+        if "mqtt" not in self.brokers:
+            raise self.where.error("add `mqtt:`, since a running pool needs its broker")
+        return SiteConfig(
+            Site(file.pool.id, {}, actors=file.actors),
+            file.pool.timezone,
+            groups=(),
+            data_dir=file.data_dir,
+            rights=dict.fromkeys(file.actors, ("reserve",)),
+            devices={},
+            upstreams={"mqtt": self.brokers["mqtt"]},
+            where=self.where,
+        )
+
+    @property
+    def members_broker(self) -> Any:
+        return self.brokers.get("members_mqtt") or self.brokers["mqtt"]
+
+    def obstacles_to_running(self) -> list[str]:
+        try:
+            self.as_site()
+        except BadInput as error:
+            return [str(error)]
+        found = []
+        for key, settings in self.brokers.items():
+            try:
+                upstream_adapter("mqtt").check(settings)
+            except BadInput as error:
+                found.append(self.where.message(str(error), key))
+        return found
 
 
 def load_pool(path: Path) -> PoolConfig:
     return parse_pool(load_yaml(path))
 
 
+def load_runnable_pool(path: Path) -> PoolConfig:
+    config = load_pool(path)
+    if obstacles := config.obstacles_to_running():
+        raise BadInput("\n".join(obstacles))
+    return config
+
+
+def is_pool(section: Section) -> bool:
+    return "site" not in section.mapping() and bool(section.mapping().keys() & {"pool", "members"})
+
+
+def load_site_or_pool(path: Path) -> SiteConfig:
+    section = load_yaml(path)
+    return parse_pool(section).as_site() if is_pool(section) else parse_site(section)
+
+
 def parse_pool(section: Section) -> PoolConfig:
     check_version(section)
+    if "site" in section.mapping():
+        raise section.error("this is a site file; a pool file has `members:`", "site")
     # A key with nothing after it is one whose lines have been commented out.
     given = {key: value for key, value in section.mapping().items() if value is not None} | {"version": 1}
-    given |= {key: _with_defaults(given[key]) for key in ("members", "weathers") if key in given}
-    file = validate(PoolFile, section, given)
+    given |= {key: _with_defaults(section[key]) for key in ("members", "weathers") if key in given}
+    problems, brokers = Problems(), {}
+    with problems.collecting():
+        file = validate(PoolFile, section, {k: v for k, v in given.items() if k not in BROKERS}, BROKERS)
+    for key in filter(given.__contains__, BROKERS):
+        with problems.collecting():
+            fields: dict[str, Any] = {key: upstream_adapter("mqtt").settings}
+            model = create_model("Broker", __base__=Schema, **fields)
+            brokers[key] = getattr(validate(model, section, {key: given[key]}), key)
+    problems.raise_any()
+    if "members_mqtt" in brokers and brokers["members_mqtt"].embedded:
+        raise section.error("only `mqtt` can be embedded", "members_mqtt")
     for name, member in file.members.items():
+        if name == file.pool.id:
+            raise section.error("a pool cannot be its own member", "members", name)
         if member.weather and member.weather not in file.weathers:
             hint = suggest(member.weather, file.weathers)
             raise section.error(f"is not listed under `weathers`; {hint}", "members", name, "weather")
-    return PoolConfig(file, section)
+    return PoolConfig(file, brokers, section)
 
 
-def _with_defaults(entries: Any) -> Any:
+def _with_defaults(section: Section) -> Any:
+    """Names may stand alone, also as a list."""
+    entries = section.data
+    if isinstance(entries, list) and all(type(name) in (str, int) for name in entries):
+        named: dict[str, Any] = {}
+        for place, name in enumerate(map(str, entries)):
+            if name in named:
+                raise section.error(f"{name} appears twice", place)
+            named[name] = {}
+            section.lines[*section.keys, name] = section.lines[*section.keys, place]
+        return named
     if not isinstance(entries, dict):
         return entries
     return {name: {} if entry is None else entry for name, entry in entries.items()}

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from cem.config.pool.file import Member, PoolConfig, quantile_share
+from cem.config.pool.file import PoolConfig, quantile_share
 from cem.config.pool.hours import as_name
 from cem.config.series.reader import load_series
 from cem.config.series.recipe import Recipe, canonical, unit_of
@@ -48,14 +48,11 @@ def load_supplies(config: PoolConfig, note: Callable[[str], None]) -> Supplies:
             shares, table_w = [0], np.array([[member.power_w]])
         else:
             raise config.where.error("needs `power_w`, `quantiles_w` or `forecast`", "members", name)
-        under.setdefault(member.weather, []).append(_supply(member, shares, table_w))
+        supply = Supply(tuple(shares), np.clip(table_w, 0, member.power_w), file.outage_of(member))
+        under.setdefault(member.weather, []).append(supply)
     return Supplies(
         [Weather(them, file.correlation_of(name)) for name, them in under.items()], start, quarters
     )
-
-
-def _supply(member: Member, shares: list[float], table_w: Floats) -> Supply:
-    return Supply(tuple(shares), np.clip(table_w, 0, member.power_w), member.outage_probability)
 
 
 def _share(name: str) -> float | None:

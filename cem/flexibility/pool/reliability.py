@@ -110,7 +110,7 @@ def _edges(reliability: float, count: int) -> Floats:
     asked = NORMAL.inv_cdf(1 - reliability)
     below, above = math.asinh(asked + FARTHEST_SCORE), math.asinh(FARTHEST_SCORE / 2 - asked)
     step = (below + above) / count
-    return asked + np.sinh(step * np.arange(-round(below / step), round(above / step)))
+    return np.asarray(asked + np.sinh(step * np.arange(-round(below / step), round(above / step))))
 
 
 def _middles(edges: Floats, reliability: float) -> Floats:

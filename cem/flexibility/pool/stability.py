@@ -3,7 +3,7 @@
 After Gesino, Rohrig and Heier, "Power reserve provision with wind farms".
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 WEIGHTS = {4: 0.25, 3: 0.5, 2: 0.75, 1: 1.0}
@@ -29,10 +29,15 @@ class Stability:
         return {"hsf": list(self.hsf), "osf": self.osf, "stable": self.stable}
 
 
-def stability(hours: Mapping[int, tuple[float, float]], offer_w: float) -> Stability:
-    """`hours` has the forecast and its lower bound, by the hours before delivery."""
+def stability(hours: Mapping[int, Sequence[float]], offer_w: float, *, cautious: bool = False) -> Stability:
+    """`hours` has the forecast and its lower bound, by the hours before delivery.
+
+    A `cautious` forecast has a margin of its own, so it may equal the bound.
+    """
     # Rounded, since 1.2 * 3 is a little less than 3.6.
     needed_w = round(MARGIN * offer_w, 6)
-    return Stability(
-        tuple(int(hours[h][0] > hours[h][1] > needed_w) if h in hours else None for h in WEIGHTS)
-    )
+
+    def factor(forecast_w: float, lower_w: float) -> int:
+        return int((forecast_w >= lower_w if cautious else forecast_w > lower_w) and lower_w > needed_w)
+
+    return Stability(tuple(factor(*hours[hour]) if hour in hours else None for hour in WEIGHTS))

@@ -1,0 +1,74 @@
+"""What members publish, as far as a pool reads it."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
+
+from cem.model.commitment import DURATIONS_MIN
+
+LARGEST_W = 1e12
+MAX_STEPS = 8 * 96
+
+Signed = Annotated[float, Field(ge=-LARGEST_W, le=LARGEST_W)]
+Size = Annotated[float, Field(ge=0, le=LARGEST_W)]
+Price = Annotated[float, Field(ge=-1e6, le=1e6)]
+
+
+class Published(BaseModel):
+    """Unknown keys are passed over, so that members may be newer than their pool."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class Reserve(Published):
+    baseline_w: Signed | None
+    increase_w: Size
+    decrease_w: Size
+    max_increase_w: Size
+    max_decrease_w: Size
+    span_w: Size
+    hold_increase_w: Size
+    hold_decrease_w: Size
+    call_w: Signed
+    delivered_w: Signed | None
+    possible_w: Size
+    rated_w: Size
+    plausible: bool
+    limited: bool
+    increase_per_kwh: Price
+    decrease_per_kwh: Price
+
+
+class InForce(Published):
+    actor: str
+    function: str
+
+
+class State(Published):
+    grid_w: Signed | None
+    reserve: Reserve | None = None
+    requests: tuple[InForce, ...] = ()
+
+
+class Reply(Published):
+    function: str
+    status: str
+    reason: str = ""
+
+
+class Offers(Published):
+    """The indicator. Without a plan it has no `time`."""
+
+    issued_at: AwareDatetime
+    step_min: Literal[15]
+    time: Annotated[tuple[str, ...], Field(max_length=MAX_STEPS)] = ()
+    probability: Annotated[float, Field(ge=0, le=1)] = 0
+    increase_w: dict[int, list[Size]] = Field(default_factory=dict)
+    decrease_w: dict[int, list[Size]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _aligned(self) -> Self:
+        for table in (self.increase_w, self.decrease_w):
+            if any(len(table.get(minutes, ())) != len(self.time) for minutes in DURATIONS_MIN):
+                raise ValueError("its offers do not match its times")
+        return self

@@ -1,0 +1,1 @@
+"""A running pool. Start at `aggregator.py`."""
