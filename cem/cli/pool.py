@@ -11,9 +11,11 @@ from zoneinfo import ZoneInfo
 
 from cem.cli.arguments import within
 from cem.cli.output import add_json_flag, print_json, print_table, printable
+from cem.cli.series_options import add_form_arguments
 from cem.config.pool.file import LEAST_RELIABILITY, MOST_RELIABILITY, load_pool
 from cem.config.pool.hours import load_hours
 from cem.config.pool.supplies import load_supplies
+from cem.config.series.recipe import Recipe
 from cem.flexibility.pool.products import blocks, quarter_offer_w
 from cem.flexibility.pool.reports import LARGEST_W
 from cem.flexibility.pool.stability import MARGIN, STABLE_ABOVE, WEIGHTS, stability
@@ -41,11 +43,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="such as 0.999; default: that of the file, or 0.99",
     )
     add_json_flag(offer)
+    add_form_arguments(offer.add_argument_group("reading the forecasts").add_argument)
     offer.set_defaults(job=_offer)
 
     stable = job("stability", "Whether an offer stayed safe in the four hours before its delivery.")
     stable.add_argument("hours", type=Path, metavar="FILE", help="CSV: hours_before, forecast_w, lower_w")
     stable.add_argument("--offer-w", type=within(0, LARGEST_W, _number), required=True, metavar="W")
+    stable.add_argument("--decimal", choices=("point", "comma"), help="where the file leaves the mark open")
     add_json_flag(stable)
     stable.set_defaults(job=_stability)
 
@@ -70,7 +74,9 @@ def _run(options: argparse.Namespace) -> None:
 def _offer(options: argparse.Namespace) -> None:
     config = load_pool(options.pool)
     reliability, timezone = options.reliability or config.file.reliability, config.file.pool.timezone
-    supplies = load_supplies(config, lambda text: print(printable(text), file=sys.stderr))
+    form = {key: getattr(options, key) for key in ("stamps", "dates", "decimal", "gaps", "duplicates")}
+    recipe = Recipe(options.timezone or ZoneInfo(timezone), **form)
+    supplies = load_supplies(config, recipe, lambda text: print(printable(text), file=sys.stderr))
     offers_w = []
     for quarter in range(supplies.quarters):
         offers_w.append(int(quarter_offer_w(supplies.weathers, quarter, supplies.quarters, reliability)))
@@ -79,6 +85,11 @@ def _offer(options: argparse.Namespace) -> None:
             print(f"\r\x1b[K{f'{left} quarter hours to go' if left else ''}", end="", file=sys.stderr)
     result: dict[str, object] = {"power_w": min(offers_w), "reliability": reliability}
     headline = f"{min(offers_w)} W at a reliability of {100 * reliability:.6g} %"
+    if measured := {name: config.correlations[name] for name, k in config.file.weathers.items() if k.errors}:
+        result["correlations"] = measured
+        headline += "".join(
+            f"\nThe errors under {name} have a correlation of {c}" for name, c in measured.items()
+        )
     if (start := supplies.start) is None:
         return print_json(result) if options.json else print(headline)
 
@@ -119,7 +130,7 @@ def _print_products(products: dict[int, dict[range, int]], start: float, count: 
 
 
 def _stability(options: argparse.Namespace) -> None:
-    hours = load_hours(options.hours)
+    hours = load_hours(options.hours, options.decimal)
     found = stability(hours, options.offer_w)
     if options.json:
         return print_json(found.document())

@@ -3,7 +3,7 @@
 import argparse
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import timedelta, tzinfo
 from datetime import timezone as fixed_zone
 from pathlib import Path
@@ -28,6 +28,13 @@ def add_series_arguments(parser: argparse.ArgumentParser) -> None:
         ("--constant", _named_number, "NAME=NUMBER", "give a column one value throughout"),
     ):
         add(option, type=kind, action="append", default=[], metavar=metavar, help=f"{text}; repeatable")
+    add("--counters", action="store_true", help="the _wh and _kwh columns hold meter readings")
+    add("--average", type=within(5, 60, int), metavar="MINUTES", help="join short steps into longer ones")
+    add_form_arguments(add)
+
+
+def add_form_arguments(add: Callable[..., object]) -> None:
+    """How times and numbers are written."""
     add("--stamps", choices=("start", "end"), default="start", help="what the times mark; default start")
     add(
         "--timezone",
@@ -39,8 +46,6 @@ def add_series_arguments(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=("point", "comma"), help="the decimal mark, where the file leaves it open")
     add("--gaps", choices=("interpolate", "zero"), help="fill missing rows and empty cells")
     add("--duplicates", choices=("first", "last"), help="which of two rows with the same time counts")
-    add("--counters", action="store_true", help="the _wh and _kwh columns hold meter readings")
-    add("--average", type=within(5, 60, int), metavar="MINUTES", help="join short steps into longer ones")
 
 
 def read_series(

@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 
 from cem.cli.main import main
@@ -38,6 +39,24 @@ def test_sites_share_their_weather_unless_the_file_says_otherwise(cem):
     assert 8000 == offer_w("") < offer_w("correlation: 0.5") < apart_w == offer_w("correlation: 0")
 
 
+@pytest.mark.parametrize("correlation", [0, 0.6, 1])
+def test_the_correlation_is_measured_from_past_errors(cem, tmp_path, correlation):
+    random = np.random.default_rng(2)
+    scores = correlation**0.5 * random.normal(size=(900, 1)) + (1 - correlation) ** 0.5 * random.normal(
+        size=(900, 3)
+    )
+    # Skewed errors of unequal members, with nights and gaps.
+    errors = (np.exp(scores) - 1) * [1, 50, 2000] * (np.arange(900)[:, None] % 3 > 0)
+    rows = [f"day {i};{a:.3f};{b:.1f};{f'{c:.0f}' if i % 5 else ''}" for i, (a, b, c) in enumerate(errors)]
+    (tmp_path / "errors.csv").write_text("When;A;b;c\n" + "\n".join(rows).replace(".", ","))
+    members = "members:\n" + "".join(f"  {name}: {SUN}, weather: w}}\n" for name in "abc")
+    found = cem("offer", "weathers: {w: {errors: errors.csv}}\n" + members, "--json")
+    measured = found["correlations"]["w"]
+    assert measured == pytest.approx(correlation, abs=0.06)
+    given = cem("offer", f"weathers: {{w: {{correlation: {measured}}}}}\n" + members, "--json")
+    assert found["power_w"] == given["power_w"]
+
+
 def test_a_product_is_the_least_of_its_quarter_hours(cem, tmp_path):
     rows = [f"01.06.2026 {8 + i // 4}:{15 * (i % 4):02};{9 - (i == 5)},5;12" for i in range(17)]
     (tmp_path / "sun.csv").write_text("Roof\nZeit;P10 [kW];P50 [kW]\n" + "\n".join(rows), "utf-16")
@@ -61,6 +80,11 @@ def test_a_product_is_the_least_of_its_quarter_hours(cem, tmp_path):
         ("{a: {quantiles_w: {low: 9}}}", "low is no quantile"),
         ("{a: {power_w: 1, weather: north}}", "is not listed under `weathers`"),
         ("{a: {power: 1}}", "did you mean power_w"),
+        ("[a, b, a]", "a appears twice"),
+        ("[a]\npool: {id: a}", "file:2: members.a: a pool cannot be its own member"),
+        ("[a]\nmqtt: {host: broker.example}", "file:3: mqtt: beyond loopback"),
+        ("[a]\nmembers_mqtt: embedded", "only `mqtt` can be embedded"),
+        ("[a]\nweathers: {w: {errors: file}}", "needs one column each for two or more"),
         ("{a: {forecast: file}}", "no column is a quantile"),
     ],
 )

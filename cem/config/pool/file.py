@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Field, create_model, model_validator
 
 from cem.config.document import Section, load_yaml
 from cem.config.plugins import upstream_adapter
+from cem.config.pool.errors import load_correlation
 from cem.config.references import LocalFile, LocalPath
 from cem.config.site_file import SiteConfig, SiteKeys, parse_site
 from cem.config.validate import Problems, check_version, suggest, validate
@@ -66,6 +67,14 @@ class Member(Schema):
 class WeatherKeys(Schema):
     correlation: Share = 1
     """Of the forecast errors of any two members under this weather."""
+    errors: LocalFile | None = None
+    """A table of past errors with a column for each member, from which the correlation is measured."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.errors and "correlation" in self.model_fields_set:
+            raise ValueError("give `correlation` or `errors`, not both")
+        return self
 
 
 class PoolKeys(Schema):
@@ -102,9 +111,6 @@ class PoolFile(Schema):
     """They are independent of each other."""
     members: dict[Name, Member] = Field(min_length=1)
 
-    def correlation_of(self, weather: str | None) -> float:
-        return self.weathers[weather].correlation if weather else self.correlation
-
     def outage_of(self, member: Member) -> float:
         return self.outage_probability if member.outage_probability is None else member.outage_probability
 
@@ -113,6 +119,8 @@ class PoolFile(Schema):
 class PoolConfig:
     file: PoolFile
     brokers: Mapping[str, Any]
+    correlations: Mapping[str | None, float]
+    """By weather."""
     where: Section = field(compare=False, repr=False)
 
     def as_site(self) -> SiteConfig:
@@ -195,7 +203,15 @@ def parse_pool(section: Section) -> PoolConfig:
         if member.weather and member.weather not in file.weathers:
             hint = suggest(member.weather, file.weathers)
             raise section.error(f"is not listed under `weathers`; {hint}", "members", name, "weather")
-    return PoolConfig(file, brokers, section)
+    return PoolConfig(file, brokers, _correlations(file), section)
+
+
+def _correlations(file: PoolFile) -> dict[str | None, float]:
+    found: dict[str | None, float] = {None: file.correlation}
+    for weather, keys in file.weathers.items():
+        under = [name for name, member in file.members.items() if member.weather == weather]
+        found[weather] = load_correlation(keys.errors, under) if keys.errors else keys.correlation
+    return found
 
 
 def _with_defaults(section: Section) -> Any:

@@ -5,12 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from cem.config.pool.file import PoolConfig, quantile_share
-from cem.config.pool.hours import as_name
+from cem.config.pool.rows import as_name
 from cem.config.series.reader import load_series
 from cem.config.series.recipe import Recipe, canonical, unit_of
 from cem.config.series.table import read_table
@@ -31,9 +30,9 @@ class Supplies:
     quarters: int
 
 
-def load_supplies(config: PoolConfig, note: Callable[[str], None]) -> Supplies:
+def load_supplies(config: PoolConfig, recipe: Recipe, note: Callable[[str], None]) -> Supplies:
     file = config.file
-    read = cache(lambda path: _forecast(path, file.pool.timezone, note))
+    read = cache(lambda path: _forecast(path, recipe, note))
     forecasts = {name: read(member.forecast) for name, member in file.members.items() if member.forecast}
     start, quarters = _common_period(config, list(forecasts.values())) if forecasts else (None, 1)
     under: dict[str | None, list[Supply]] = {}
@@ -51,7 +50,7 @@ def load_supplies(config: PoolConfig, note: Callable[[str], None]) -> Supplies:
         supply = Supply(tuple(shares), np.clip(table_w, 0, member.power_w), file.outage_of(member))
         under.setdefault(member.weather, []).append(supply)
     return Supplies(
-        [Weather(them, file.correlation_of(name)) for name, them in under.items()], start, quarters
+        [Weather(them, config.correlations[name]) for name, them in under.items()], start, quarters
     )
 
 
@@ -59,7 +58,7 @@ def _share(name: str) -> float | None:
     return quantile_share(name.rpartition("_")[0]) if unit_of(name) else None
 
 
-def _forecast(path: Path, timezone: str, note: Callable[[str], None]) -> Series:
+def _forecast(path: Path, recipe: Recipe, note: Callable[[str], None]) -> Series:
     """With its quantiles in rising order."""
     table = read_table(path, lambda cell: _share(as_name(cell)) is not None)
     found = {canonical(name): _share(name) for name in map(as_name, table.header)}
@@ -69,7 +68,7 @@ def _forecast(path: Path, timezone: str, note: Callable[[str], None]) -> Series:
     if len(set(shares.values())) < len(shares):
         raise table.problem(table.header_line, "two columns give the same quantile")
     names = sorted(shares, key=shares.__getitem__)
-    series = load_series(path, Recipe(ZoneInfo(timezone)), names, lambda text: note(f"{path}: {text}"))
+    series = load_series(path, recipe, names, lambda text: note(f"{path}: {text}"))
     table_w = np.column_stack([series.columns[name] for name in names])
     if len(crossed := np.flatnonzero((np.diff(table_w) < 0).any(axis=1))):
         first = stamp(series.times[crossed[0]])

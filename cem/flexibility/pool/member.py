@@ -14,6 +14,8 @@ SILENT_S = 6
 # So that a member at the edge of a limit or a doubt does not come and go with every cycle.
 CALM_S = 15
 BARRED_S = 300
+# A hold can change a member's price, and must not be moved back and forth for that.
+PRICE_S = 300
 # A member follows while it is this close, as a share of what it was asked, of its rating, or in watts.
 OF_ASK, OF_RATING, LEAST_W = 0.1, 0.02, 50
 NOTHING = Ask()
@@ -33,6 +35,8 @@ class Member:
     barred_until: float = -math.inf
     _doubted_until: float = -math.inf
     _free_w: tuple[float, float] = (0, 0)
+    _prices: tuple[float, float] = (0, 0)
+    _priced_at: float = -math.inf
     _astray: dict[str, tuple[float, float]] = field(default_factory=dict)
     """For each quantity that is not as asked: since when it has come no closer, and where it stood then."""
 
@@ -54,6 +58,8 @@ class Member:
                 _free_w(report.increase_w, report.hold_increase_w, self._free_w[0]),
                 _free_w(report.decrease_w, report.hold_decrease_w, self._free_w[1]),
             )
+            if not (report.hold_increase_w or report.hold_decrease_w) or now - self._priced_at >= PRICE_S:
+                self._prices, self._priced_at = (report.increase_per_kwh, report.decrease_per_kwh), now
 
     def lose(self, reason: str) -> None:
         self.state, self.absence = None, reason
@@ -116,8 +122,8 @@ def room_of(members: Sequence[Member], margin: float) -> Room:
     """Of members that take part. `margin` is a share of their possible feed-in."""
     rows = [
         (
-            *(min(m._free_w[0], m.cap_w), min(r.max_increase_w, m.cap_w), r.increase_per_kwh),
-            *(min(m._free_w[1], m.cap_w), min(r.max_decrease_w, m.cap_w), r.decrease_per_kwh),
+            *(min(m._free_w[0], m.cap_w), min(r.max_increase_w, m.cap_w), m._prices[0]),
+            *(min(m._free_w[1], m.cap_w), min(r.max_decrease_w, m.cap_w), m._prices[1]),
             *(min(r.span_w, 2 * m.cap_w), margin * min(r.possible_w, m.cap_w)),
         )
         for m in members

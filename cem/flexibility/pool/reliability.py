@@ -101,7 +101,9 @@ def _grid(correlation: float, reliability: float) -> tuple[Floats, Floats, Float
     bounds = np.r_[-np.inf, edges[1:], np.inf]
     if correlation == 0:
         return _middles(edges, reliability), np.diff(share_below(bounds))[None], np.ones(1)
-    own = (bounds - math.sqrt(correlation) * weather[:, None]) / math.sqrt(1 - correlation)
+    own = (bounds - math.sqrt(correlation) * _middles(weather, reliability)[:, None]) / math.sqrt(
+        1 - correlation
+    )
     return _middles(edges, reliability), np.diff(share_below(own)), weights
 
 

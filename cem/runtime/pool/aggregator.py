@@ -77,7 +77,7 @@ class Aggregator:
             return
         # Ticks are not exactly a second apart.
         self._decide(due=lost or now - self._dispatched_at > CYCLE_S - 0.5)
-        self.catalogue.tick(self.config.file, self.roster)
+        self.catalogue.tick(self.config, self.roster)
         self._publish()
         if now - self._flushed_at >= FLUSH_EVERY_S:
             self._flushed_at = now

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from cem.config.pool.file import PoolFile
+from cem.config.pool.file import PoolConfig, PoolFile
 from cem.flexibility.pool.outlook import STALE_S, STEPS, Bid, Bidder, Product, products
 from cem.flexibility.pool.reports import Offers
 from cem.flexibility.pool.stability import WEIGHTS, stability
@@ -40,7 +40,7 @@ class Catalogue:
         self._done_at = -math.inf
         self._basis: object = None
 
-    def tick(self, file: PoolFile, roster: Roster) -> None:
+    def tick(self, config: PoolConfig, roster: Roster) -> None:
         rested_s = self._timeline.now() - self._done_at
         if self._task or rested_s < SOON_S:
             return
@@ -50,9 +50,9 @@ class Catalogue:
             for name, member in roster.members.items()
             if member.reserve and member.barred_until <= self._timeline.now()
         }
-        basis = (file, start, callable_w)
+        basis = (config, start, callable_w)
         if roster.indicators or basis != self._basis or rested_s >= RENEW_S:
-            self._task = asyncio.create_task(self._in_slices(self._renew(file, roster, start, callable_w)))
+            self._task = asyncio.create_task(self._in_slices(self._renew(config, roster, start, callable_w)))
 
     async def idle(self) -> None:
         if self._task:
@@ -79,8 +79,9 @@ class Catalogue:
             self._task, self._done_at = None, self._timeline.now()
 
     def _renew(
-        self, file: PoolFile, roster: Roster, start: float, callable_w: dict[str, float]
+        self, config: PoolConfig, roster: Roster, start: float, callable_w: dict[str, float]
     ) -> Iterator[None]:
+        file = config.file
         for name in list(roster.indicators):
             self._read(name, roster.indicators.pop(name))
             yield
@@ -90,12 +91,11 @@ class Catalogue:
             for name, cap_w in callable_w.items()
             if (bid := self._bids.get(name)) and self._timeline.clock.wall() - bid.issued_at < STALE_S
         ]
-        correlations = {name: file.correlation_of(name) for name in (None, *file.weathers)}
         found = []
-        for product in products(bidders, correlations, file.reliability, start, file.pool.timezone):
+        for product in products(bidders, config.correlations, file.reliability, start, file.pool.timezone):
             found.append(product)
             yield
-        self._basis = (file, start, callable_w)
+        self._basis = (config, start, callable_w)
         self.offers = _indicator(found, start, file.reliability)
         self._follow(found, file.offer_share)
         head = {"issued_at": self._timeline.stamp(), "reliability": file.reliability, "members": len(bidders)}

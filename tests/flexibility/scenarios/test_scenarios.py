@@ -20,7 +20,7 @@ def paths(weathers, steps=8, memory=4, count=40_000, seed=0):
 def test_each_step_keeps_its_quantiles():
     table_w = np.array([[100, 400, 500], [0, 50, 900], [700, 800, 1000]])
     paths_w = paths([Weather([Supply((0.1, 0.5, 0.8), table_w)], 1)], steps=3)
-    assert np.quantile(paths_w, (0.1, 0.5, 0.8), axis=0).T == approx(table_w, abs=20)
+    assert approx(table_w, abs=20) == np.quantile(paths_w, (0.1, 0.5, 0.8), axis=0).T
 
 
 @pytest.mark.parametrize("correlation", [0, 0.5, 1])

@@ -1,0 +1,202 @@
+import pytest
+from pytest import approx
+
+from cem.errors import BadInput
+from cem.runtime.database import FILE_NAME, read_journal
+from tests.support.pool import ModelSite, order
+
+
+async def three(hub, **top):
+    hub.models |= {
+        "a": ModelSite(battery_w=6000, price=0.01),
+        "b": ModelSite(battery_w=4000, price=0.05),
+        "c": ModelSite(battery_w=2000, price=0.05),
+    }
+    pool = await hub.start("pool", list(hub.models), **top)
+    await hub.run(1)
+    return pool
+
+
+def delivered(hub):
+    return [model.delivered_w for model in hub.models.values()]
+
+
+def out(pool):
+    return pool.shown["state"]["members"]["out"]
+
+
+async def call(hub, seconds=2, name="pool", **points):
+    hub.send(name, order(hub.clock, **points))
+    await hub.run(seconds)
+
+
+async def test_a_call_goes_to_the_cheapest_and_is_answered_once_it_is_metered(hub):
+    pool = await three(hub)
+    await call(hub, call=-3000, id="1")
+    assert delivered(hub) == [-3000, 0, 0] and hub.models["b"].orders == 0
+    assert [answer["status"] for answer in hub.answers("pool")] == ["accepted", "applied"]
+    await call(hub, call=9000, id="2")
+    assert delivered(hub) == [6000, 2000, 1000] and pool.shown["state"]["reserve"]["delivered_w"] == 9000
+    await call(hub, call=20000, id="3")
+    assert hub.answers("pool")[-1]["reason"] == "the members have room for CallW 12000 of 20000"
+
+
+async def test_orders_go_out_every_3_s_and_end_with_the_request(hub):
+    await three(hub)
+    await call(hub, 30, call=1000, revert=31)
+    assert (hub.models["a"].orders, delivered(hub)) == (10, [1000, 0, 0])
+    await hub.run(30)
+    assert (hub.models["a"].orders, delivered(hub)) == (11, [0, 0, 0])
+
+
+async def test_a_flood_of_calls_does_not_reach_the_members(hub):
+    await three(hub)
+    await hub.run(1)
+    for watts in range(1, 101):
+        hub.send("pool", order(hub.clock, call=watts))
+    await hub.run(2)
+    assert (hub.models["a"].orders, delivered(hub)) == (2, [100, 0, 0])
+
+
+def garble(hub):
+    hub.models["a"].shows["span_w"] = float("nan")
+
+
+@pytest.mark.parametrize(
+    ("mishap", "seconds", "reason"),
+    [
+        (lambda hub: hub.mute.add("a"), 8, "silent"),
+        (lambda hub: (hub.publish("a", "status", b"offline"), hub.mute.add("a")), 2, "offline"),
+        (lambda hub: hub.models["a"].shows.update(limited=True), 2, "limited by its grid operator"),
+        (lambda hub: hub.models["a"].shows.update(plausible=False), 2, "is implausible"),
+        (lambda hub: hub.models["a"].shows.update(delivered_w=None), 2, "has no grid meter"),
+        (lambda hub: hub.models["a"].shows.update(delivered_w=900), 17, "delivers 900 W instead of 3000 W"),
+        (lambda hub: hub.deaf.add("a"), 36, "delivers 0 W instead of 3000 W"),
+        (garble, 2, "reserve.span_w"),
+        (
+            lambda hub: hub.publish("a", "response", {"function": "reserve", "status": "failed"}),
+            2,
+            "failed",
+        ),
+    ],
+)
+async def test_a_member_that_fails_is_released_and_replaced(hub, mishap, seconds, reason):
+    pool = await three(hub)
+    await call(hub, call=3000)
+    mishap(hub)
+    await hub.run(seconds)
+    assert delivered(hub) == [0, 2000, 1000] and reason in out(pool)["a"]
+    assert pool.shown["state"]["reserve"]["increase_w"] == 6000
+    await pool.store.flush()
+    assert reason in read_journal(hub.folder / "pool" / FILE_NAME, ["event"], 1)[0]["event"]
+
+
+async def test_a_member_returns_after_a_calm_and_one_that_failed_after_five_minutes(hub):
+    pool = await three(hub)
+    await call(hub, call=3000)
+    hub.models["a"].shows["limited"], hub.models["b"].ramp_w = True, 0
+    await hub.run(20)
+    hub.models["a"].shows.clear()
+    await hub.run(10)
+    assert out(pool).keys() == {"a", "b"}
+    await hub.run(10)
+    assert delivered(hub) == [3000, 0, 0] and out(pool).keys() == {"b"}
+    await hub.run(280, step=5)
+    assert not out(pool)
+
+
+async def test_a_slow_member_that_is_on_its_way_stays(hub):
+    pool = await three(hub)
+    hub.models["a"].ramp_w = 25
+    await call(hub, 242, call=6000, id="slow")
+    assert delivered(hub) == [6000, 0, 0] and not out(pool)
+    assert [answer["status"] for answer in hub.answers("pool")] == ["accepted", "partial", "applied"]
+
+
+async def test_free_headroom_is_held_before_any_sun_is_given_up(hub):
+    hub.models |= {"battery": ModelSite(battery_w=2000, price=0.2), "roof": ModelSite(8000, price=0.05)}
+    await hub.start("pool", list(hub.models))
+    await call(hub, 9, down=1500)
+    assert hub.models["roof"].orders == 0
+    await call(hub, 9, down=5000, call=-5000)
+    assert delivered(hub) == [-2000, -3000]
+    await call(hub, 9, down=1500)
+    assert not any(hub.models["roof"].points.values())
+
+
+async def test_a_restart_goes_unnoticed_and_remembers_who_failed(hub):
+    await three(hub)
+    hub.models["a"].ramp_w = 0
+    await call(hub, 20, call=3000, revert=60, id="1")
+    await hub.crash("pool")
+    await hub.run(5)
+    pool = await hub.start("pool", list(hub.models))
+    # The first reports take a while, and nobody may be released for that.
+    hub.mute.add("b")
+    for second in range(34):
+        hub.mute -= {"b"} if second == 3 else set()
+        await hub.run(1)
+        assert delivered(hub) == [0, 2000, 1000]
+    assert "delivers 0 W" in out(pool)["a"]
+    await hub.run(2)
+    assert delivered(hub) == [0, 0, 0] and hub.answers("pool")[-1]["reason"] == "RvrtTms has run out"
+
+
+async def test_members_go_free_when_their_pool_dies(hub):
+    await three(hub)
+    await call(hub, call=3000)
+    await hub.crash("pool")
+    await hub.run(20)
+    assert delivered(hub) == [0, 0, 0]
+
+
+async def test_a_reload_changes_the_members_but_not_the_name(hub):
+    pool = await three(hub)
+    await call(hub, call=3000)
+    hub.models["d"] = ModelSite(battery_w=9000)
+    pool.reload(hub.write("pool", {"b": {}, "d": {"power_w": 1000}}))
+    await hub.run(4)
+    assert delivered(hub) == [0, 2000, 0, 1000]
+    with pytest.raises(BadInput, match=r"pool\.id: takes a restart"):
+        pool.reload(hub.write("pool", ["b"], pool={"id": "other"}))
+
+
+async def test_who_may_ask_for_what(hub):
+    await three(hub, actors=["tso", "trader"])
+    for actor, function, watts in [
+        ("trader", "reserve", 1000),
+        ("tso", "reserve", 2000),
+        ("trader", "reserve", 3000),
+        ("stranger", "reserve", 4000),
+        ("tso", "power_limit", 5000),
+    ]:
+        hub.send("pool", order(hub.clock, call=watts, id=watts), actor, function)
+        await hub.run(2)
+    last = {answer["id"]: answer["status"] for answer in hub.answers("pool")}
+    assert list(last.values()) == ["ended", "applied", "rejected", "rejected", "rejected"]
+    assert delivered(hub) == [2000, 0, 0]
+
+
+async def test_a_site_serves_one_pool_at_a_time(hub):
+    await three(hub)
+    await call(hub, call=3000)
+    rival = await hub.start("rival", ["a"], pool={"id": "rival", "actor": "rival"})
+    await hub.run(4)
+    assert out(rival) == {"a": "holds reserve for aggregator"} and delivered(hub) == [3000, 0, 0]
+
+
+async def test_pools_nest_and_one_stands_in_for_another(hub):
+    hub.models |= {name: ModelSite(8000) for name in "abcd"}
+    await hub.start("east", ["a", "b"])
+    await hub.start("west", ["c", "d"])
+    top = await hub.start("top", ["east", "west"])
+    await hub.run(2)
+    await call(hub, 3, "top", down=6000, call=-4000)
+    assert delivered(hub) == [-1000] * 4 and top.shown["state"]["reserve"]["delivered_w"] == -4000
+    assert top.shown["state"]["grid_w"] == sum(m.state(hub.clock.up)["grid_w"] for m in hub.models.values())
+    hub.mute.add("a")
+    await hub.run(12)
+    assert delivered(hub) == approx([0, *[-4000 / 3] * 3], abs=0.2)
+    await hub.crash("east")
+    await hub.run(21)
+    assert delivered(hub) == [0, 0, -2000, -2000] and out(top) == {"east": "silent"}
