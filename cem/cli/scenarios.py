@@ -13,6 +13,8 @@ from zoneinfo import ZoneInfo
 from cem.cli.arguments import within
 from cem.cli.offline import check_target, save
 from cem.cli.output import add_json_flag, print_json, print_table, printable
+from cem.cli.series_options import add_form_arguments
+from cem.config.series.recipe import Recipe
 from cem.errors import BadInput
 from cem.model.commitment import DURATIONS_MIN, QUARTER_S
 from cem.model.daytime import stamp
@@ -39,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--keep", type=within(1, 100, int), default=10, metavar="N", help="scenarios in it; default 10")
     add("--seed", type=within(0, 2**32, int), default=0, metavar="N", help="default 0")
     add_json_flag(parser)
+    add_form_arguments(parser.add_argument_group("reading the forecasts").add_argument)
 
 
 def execute(options: argparse.Namespace) -> None:
@@ -55,7 +58,9 @@ def execute(options: argparse.Namespace) -> None:
         options.tree, options.pool, *(m.forecast for m in config.file.members.values() if m.forecast)
     )
     reliability, timezone = options.reliability or config.file.reliability, config.file.pool.timezone
-    supplies = load_supplies(config, lambda text: print(printable(text), file=sys.stderr))
+    form = {key: getattr(options, key) for key in ("stamps", "dates", "decimal", "gaps", "duplicates")}
+    recipe = Recipe(options.timezone or ZoneInfo(timezone), **form)
+    supplies = load_supplies(config, recipe, lambda text: print(printable(text), file=sys.stderr))
     if (start := supplies.start) is None:
         raise config.where.error(
             "scenarios need a member with a `forecast`; else use cem pool offer", "members"

@@ -36,7 +36,7 @@ def recorded_park(
     starts = [datetime.strptime(path.stem, "%Y-%m").replace(tzinfo=UTC).timestamp() for path in files]
     starts = [at for at in starts if period[0] - REACH_S <= at <= period[1] + REACH_S]
     if not starts:
-        raise JobFailed(f"{data_dir / FOLDER} has no history of this period")
+        raise JobFailed(f"the gateway has recorded no history of this period in {data_dir}")
     masts = [name for name, asset in site.assets.items() if isinstance(asset, Sensor)]
     wanted = {RECORDED, *sources, *site.hybrids, *masts}
     table = read_history(data_dir, min(starts), max(starts) + MONTH_S, only=wanted)
