@@ -61,7 +61,7 @@ class _Record:
         power_w = sum((self._column(f"{b}.power_w") for b in batteries), -self._column(f"{name}.power_w"))
         curve = asset.curve if isinstance(asset, Generator) else None
         wind_ms = self._wind_ms(name) if curve else np.full(len(power_w), np.nan)
-        by_wind, limit_w = ~np.isnan(wind_ms), self._column(f"{name}.limit_w")
+        by_wind, limit_w = ~np.isnan(wind_ms), self._column(f"{name}.operator_limit_w")
         # The possible feed-in is the output while nothing limits it, so the two differ only under the limit.
         by_output = ~by_wind & ((limited < WHOLE) | np.isnan(limit_w) | bool(batteries))
         limit_w = np.where(by_output, power_w, limit_w)

@@ -40,7 +40,7 @@ def quarter(power_w, possible_w, limit_w=None, limited=100, operator=100, proven
     cells = {"power_w": -power_w, "possible_w": possible_w, "proven_pct": proven, **more}
     if limit_w is None:
         return cells | {"limited_pct": 0, "operator_pct": 0}
-    return cells | {"limit_w": limit_w, "limited_pct": limited, "operator_pct": operator}
+    return cells | {"operator_limit_w": limit_w, "limited_pct": limited, "operator_pct": operator}
 
 
 def record(settling, device, quarters):
