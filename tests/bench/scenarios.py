@@ -1,4 +1,7 @@
-"""Do scenarios from quantiles help? python -m tests.bench.scenarios offers | planner home|aew [VARIANT...]"""
+"""Do scenarios from quantiles help? python -m tests.bench.scenarios JOB
+
+JOB is `offers`, or `planner home|aew|aew-rest [VARIANT...]`.
+"""
 
 import io
 import json
@@ -32,6 +35,7 @@ SHARES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
 BLOCK, LEAD = 16, 4
 RELIABILITIES = (0.8, 0.9, 0.95)
 KEPT = 10
+MONTHS = {"aew": (2, 5, 8, 11), "aew-rest": (3, 4, 6, 7, 9, 10, 12)}
 
 
 def wind_blocks():
@@ -178,13 +182,10 @@ def hedging(variant):
 
 
 def planner(folder, site, *variants):
-    """The home from August to June, and the PV site in the middle month of each quarter of the year."""
     files, periods = solar_home(folder), [("2011-08-01", "2012-07-01")]
-    if site == "aew":
-        files, periods = (
-            aew_plant_a(folder),
-            [(f"2019-{m:02}-01", f"2019-{m + 1:02}-01") for m in (2, 5, 8, 11)],
-        )
+    if site != "home":
+        files = aew_plant_a(folder)
+        periods = [(f"2019-{m:02}-01", f"{2019 + m // 12}-{m % 12 + 1:02}-01") for m in MONTHS[site]]
     for variant in variants or ("past days", "independent", "correlated", "reduced", "tree"):
         start, cost = time.process_time(), 0
         for first, last in periods:
