@@ -14,7 +14,7 @@ from cem.errors import BadInput, JobFailed
 COMMANDS = (
     *("demo", "run", "check", "scan", "draft", "read", "write", "request"),
     *("tariff", "plan", "backtest", "flex", "contract", "journal", "schema", "declare", "scl"),
-    *("plugfest", "simulate", "matrix"),
+    *("plugfest", "simulate", "matrix", "settle", "scenarios"),
 )
 
 

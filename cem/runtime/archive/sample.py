@@ -17,6 +17,7 @@ RECORDED = "coverage_pct"
 # No reading is this large, and a 32-bit float would overflow on the largest that a device can send.
 ABSURD = 1e12
 _MEASURED = {"power_w": points.POWER, "soc_pct": points.SOC, "temperature_c": points.TEMPERATURE}
+_MEASURED |= {"wind_ms": points.WIND_SPEED}
 
 
 def take_sample(site: Site, snapshot: Snapshot, cycle: Cycle | None, requests: Sequence[Request]) -> Sample:
