@@ -11,7 +11,7 @@ from paho.mqtt.client import MQTTMessage
 from adapters.mqtt import topics
 from adapters.mqtt.connection import Connection, connect
 from adapters.mqtt.iec61850 import Iec61850Topics
-from adapters.mqtt.reconnect import stay_connected
+from adapters.mqtt.retry import stay_connected
 from adapters.mqtt.settings import Mqtt, Settings, check
 from cem.config.plugins import UpstreamAdapter
 from cem.errors import JobFailed

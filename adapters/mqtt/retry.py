@@ -1,4 +1,4 @@
-"""Come back to a broker for as long as it takes."""
+"""Coming back to a broker that was lost."""
 
 import asyncio
 import random
