@@ -89,6 +89,11 @@ class Unit:
                 start, end = span
         return blocks
 
+    def fits_one_request(self, table: Table, spans: Sequence[Span]) -> bool:
+        if not self._cuts[table] and max(end for _, end in spans) - min(spans)[0] <= MAX_READ:
+            return True
+        return len(self.blocks(table, spans, MAX_READ)) == 1
+
     async def read_spans(self, table: Table, spans: Iterable[Span], max_gap: int = 0) -> dict[int, int]:
         """Words by address. What the device refuses is left out."""
         words: dict[int, int] = {}

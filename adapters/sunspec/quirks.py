@@ -34,5 +34,7 @@ def interpret(frame: Frame, name: str, wire: SunSpecBinding, point: Point) -> tu
 
 def _is_dead(frame: Frame) -> bool:
     """A frame of zeros, from an inverter in its fault state or a meter that has lost its measuring chip."""
+    if frame.raw("Hz") != 0:
+        return False
     faulty = frame.model_id in FAMILIES["meter"] or any(frame.text(state) == "FAULT" for state in _STATES)
-    return faulty and frame.raw("Hz") == 0 and not any(frame.raw(name) for name in _MEASURED)
+    return faulty and not any(frame.raw(name) for name in _MEASURED)

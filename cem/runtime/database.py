@@ -36,6 +36,8 @@ class Damaged(Exception):
 class SqliteFile:
     """With a versioned format. It is made when it is first needed."""
 
+    PAGE_BYTES = 4096
+
     def __init__(self, path: Path, schema: str, version: int) -> None:
         self.path, self._schema, self._version = path, schema, version
         self._connection: sqlite3.Connection | None = None
@@ -62,6 +64,7 @@ class SqliteFile:
             self._connection = sqlite3.connect(self.path, timeout=2, check_same_thread=False)
             try:
                 version = _version(self._connection, self.path, self._version)
+                self._connection.execute(f"PRAGMA page_size = {self.PAGE_BYTES}")
                 self._connection.execute("PRAGMA journal_mode = WAL")
                 # An acknowledged request must outlive a power cut.
                 self._connection.execute("PRAGMA synchronous = FULL")
@@ -76,6 +79,9 @@ class SqliteFile:
 
 
 class Database(SqliteFile):
+    # Each minute's commit writes several whole pages, so small ones spare the SD card.
+    PAGE_BYTES = 1024
+
     def __init__(self, path: Path) -> None:
         super().__init__(path, SCHEMA, SCHEMA_VERSION)
         self._untrimmed = TRIM_EVERY

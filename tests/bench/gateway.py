@@ -181,7 +181,7 @@ async def disk(folder, hours="2"):
     bench, scenario, chance = Bench(folder), site.scenario(), random.Random(1)
     bench.house = house = scenario.house
     await house.start()
-    bench.path, _ = await write_full_house(folder, scenario, bench.clock.wall(), mqtt=None)
+    bench.path, _ = await write_full_house(folder, scenario, bench.clock.wall())
     await bench.boot()
     await bench.ask("volt_var", curve_points())
     await bench.run(60)
