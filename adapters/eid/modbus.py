@@ -8,7 +8,7 @@ from adapters.eid.settings import Settings
 from adapters.eid.tree import Node
 from adapters.modbus import codec
 from adapters.modbus.binding import RegisterBinding, check_coding
-from adapters.modbus.unit import ModbusLink
+from adapters.modbus.link import ModbusLink
 from cem.config.device_profile import Binding
 from cem.config.functions import Point
 from cem.config.validate import shown

@@ -7,8 +7,9 @@ from dataclasses import replace
 from adapters.commands import Unread, read_back, same
 from adapters.modbus import codec
 from adapters.modbus.binding import Numbers, Register, RegisterBinding, check
+from adapters.modbus.link import ModbusLink
 from adapters.modbus.sharing import check_together
-from adapters.modbus.unit import ModbusLink, Span, Table, Unit, Write
+from adapters.modbus.unit import Span, Table, Unit, Write
 from cem.config.device import DeviceConfig
 from cem.config.device_profile import Binding
 from cem.config.functions import Point

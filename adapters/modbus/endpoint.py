@@ -16,8 +16,6 @@ from adapters.modbus.tcp import TcpConnection
 from adapters.modbus.turns import Pace, Turns
 from cem.errors import Unreachable
 
-__all__ = ["Endpoint", "Silent"]
-
 # Lost frames are common on RTU lines, and a late answer is best heard on the connection that asked for it.
 SILENCES_PER_USER = {"tcp": 1, "rtu": 3}
 

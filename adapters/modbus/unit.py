@@ -19,8 +19,6 @@ from adapters.modbus.endpoint import Endpoint
 from adapters.modbus.link import ModbusLink
 from cem.errors import Refused, Unreachable
 
-__all__ = ["MAX_READ", "MAX_WRITE", "ModbusLink", "Span", "Table", "Unit", "Write"]
-
 Table = Literal["holding", "input", "coil", "discrete"]
 Span = tuple[int, int]
 """The first address, and the one after the last."""

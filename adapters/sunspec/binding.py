@@ -8,7 +8,7 @@ from pydantic import Field
 
 from adapters.modbus import binding as registers
 from adapters.modbus.codec import WordOrder
-from adapters.modbus.unit import ModbusLink
+from adapters.modbus.link import ModbusLink
 from adapters.sunspec.controls import CURVES
 from adapters.sunspec.definitions import FAMILIES, count_names, definition, layout
 from adapters.sunspec.setpoints import SETPOINTS

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from adapters.modbus.endpoint import Silent
+from adapters.modbus.connection import Silent
 from adapters.modbus.unit import Unit
 from adapters.sunspec.model import Model
 from cem.errors import DeviceError, Refused

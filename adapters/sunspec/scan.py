@@ -7,7 +7,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from adapters.modbus.connection import Lost, Silent
-from adapters.modbus.unit import ModbusLink, Unit
+from adapters.modbus.link import ModbusLink
+from adapters.modbus.unit import Unit
 from adapters.sunspec import vendors
 from adapters.sunspec.definitions import FAMILIES, definition
 from adapters.sunspec.discovery import BASES, discover

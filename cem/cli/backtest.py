@@ -46,7 +46,7 @@ def execute(options: argparse.Namespace) -> None:
     if options.trace:
         offline.save(options.trace, _as_csv(replays[chosen].trace))
     if options.html:
-        from cem.reports import backtest_report
+        from cem.reports.backtest import backtest_report
 
         offline.save(options.html, backtest_report(document, setting.timezone))
     if options.json:

@@ -30,7 +30,7 @@ def execute(options: argparse.Namespace) -> None:
         config.site, config.timezone, config.tariff, bound, has_feed=bool(config.price_feed)
     )
     if options.html:
-        from cem.reports import contract_report
+        from cem.reports.contract.page import contract_report
 
         offline.save(options.html, contract_report(sheet))
     if options.json:
@@ -41,7 +41,7 @@ def execute(options: argparse.Namespace) -> None:
 
 def _show(sheet: Mapping[str, Any]) -> None:
     # The reports bring numpy, for which `cem --help` should not wait.
-    from cem.reports.contract_text import DECLARATION, chapters
+    from cem.reports.contract.text import DECLARATION, chapters
 
     _say(f"Contract sheet for {sheet['site']}. Times are in {sheet['timezone']}.")
     _say(DECLARATION)

@@ -24,7 +24,7 @@ def execute(options: argparse.Namespace) -> None:
     setting, problem = offline.load_problem(options, MAX_STEPS)
     document = plan_document(setting, optimise(problem))
     if options.html:
-        from cem.reports import plan_report
+        from cem.reports.plan import plan_report
 
         offline.save(options.html, plan_report(document, setting.timezone))
     if options.json:

@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from plugfest.sim.bacnet import BacnetDevice, BacnetObject
+from plugfest.sim.bacnet_device import BacnetDevice
+from plugfest.sim.bacnet_objects import BacnetObject
 from plugfest.sim.heat_pump import COMMAND, FORCED, INTENSIFIED, LOCKED, NORMAL, HeatPump
 from plugfest.sim.knx import KnxGateway
 from plugfest.sim.knx_bus import GroupObject, Installation

@@ -10,8 +10,6 @@ from plugfest.reports.declaration import declaration
 from plugfest.reports.junit import junit
 from plugfest.reports.result import Result
 
-__all__ = ["write_reports"]
-
 
 def write_reports(document: Mapping[str, Any], folder: Path) -> list[Path]:
     """Makes the folder if need be, and returns the files that it wrote."""

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-from plugfest.sim.bacnet_device import BacnetDevice, Faults
+from plugfest.sim.bacnet_device import BacnetDevice
 from plugfest.sim.bacnet_objects import WATTS, BacnetObject
-
-__all__ = ["BacnetDevice", "BacnetObject", "BacnetVentilation", "Faults"]
 
 RATING_W = 1500
 PRIORITY = 10

@@ -36,7 +36,9 @@ async def run(folder, options, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seeds", type=int, nargs="*", default=[1], help="one sky and one hour for each")
-    parser.add_argument("--lose", choices=("link", "inverter"), help="of the largest member, in the first call")
+    parser.add_argument(
+        "--lose", choices=("link", "inverter"), help="of the largest member, in the first call"
+    )
     parser.add_argument("--edges", type=float, nargs=2, default=(20, 60), help="seconds that a shadow takes")
     parser.add_argument("--reference-lag", type=float, default=0, help="seconds from plant to reference")
     options = parser.parse_args()
@@ -44,7 +46,9 @@ def main():
         with tempfile.TemporaryDirectory() as folder:
             trial = asyncio.run(run(Path(folder), options, seed))
         errors = trial.errors()
-        slowest_s = max((age for age, call_w, w in trial.samples if call_w and abs(w / call_w - 1) > 0.1), default=0)
+        slowest_s = max(
+            (age for age, call_w, w in trial.samples if call_w and abs(w / call_w - 1) > 0.1), default=0
+        )
         print(
             f"sky {seed}: {np.mean(errors <= 0.01):.1%} of {len(errors)} settled samples within 1 %; "
             f"90 % within {np.quantile(errors, 0.9):.2%}, worst {errors.max():.2%}; "

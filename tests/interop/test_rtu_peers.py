@@ -9,7 +9,8 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from adapters.modbus.unit import ModbusLink, Unit, Write
+from adapters.modbus.link import ModbusLink
+from adapters.modbus.unit import Unit, Write
 from cem.errors import Refused
 from cem.model.points import SG_MODE
 from plugfest.sim.heat_pump import HeatPump

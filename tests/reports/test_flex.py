@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from cem.reports import flex_report
+from cem.reports.flex import flex_report
 from tests.reports.documents import figures, parsed, text
 from tests.reports.indicator import DURATIONS, WAYS, flex_document
 

@@ -2,7 +2,8 @@ import re
 
 import pytest
 
-from cem.reports import backtest_report, plan_report
+from cem.reports.backtest import backtest_report
+from cem.reports.plan import plan_report
 from tests.reports.documents import backtest_document, figures, parsed, plan_document, text
 
 ZONE = "Europe/Zurich"

@@ -5,7 +5,8 @@ from contextlib import asynccontextmanager
 
 from adapters.bacnet.driver import BacnetDriver
 from cem.config.site_file import load_site
-from plugfest.sim.bacnet import BacnetDevice, BacnetObject
+from plugfest.sim.bacnet_device import BacnetDevice
+from plugfest.sim.bacnet_objects import BacnetObject
 from tests.support.files import write_site
 
 MODE, TEMPERATURE, POWER = "sg_ready.SGReadyOpModeCmd", "temperature.Temperature", "metering.ActivePower"

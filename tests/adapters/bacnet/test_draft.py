@@ -10,8 +10,8 @@ from adapters.bacnet.draft import profile
 from adapters.bacnet.survey import Found
 from cem.cli.main import main
 from cem.config.device_profile import load_device_profile
-from plugfest.sim.bacnet import BacnetDevice, BacnetObject, Faults
-from plugfest.sim.bacnet_device import READ_MULTIPLE, SUBSCRIBE, WRITE
+from plugfest.sim.bacnet_device import READ_MULTIPLE, SUBSCRIBE, WRITE, BacnetDevice, Faults
+from plugfest.sim.bacnet_objects import BacnetObject
 from tests.support.bacnet import POWER, TEMPERATURE, Pump, free_udp_port
 from tests.support.files import write_site
 

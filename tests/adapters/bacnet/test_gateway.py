@@ -2,7 +2,9 @@
 
 import pytest
 
-from plugfest.sim.bacnet import BacnetDevice, BacnetObject, BacnetVentilation
+from plugfest.sim.bacnet import BacnetVentilation
+from plugfest.sim.bacnet_device import BacnetDevice
+from plugfest.sim.bacnet_objects import BacnetObject
 from plugfest.sim.house import House
 from tests.support.bacnet import PUMP_POINTS, Pump, free_udp_port
 from tests.support.bench import EAGER

@@ -8,8 +8,8 @@ import pytest
 from adapters.bacnet.endpoint import Endpoint
 from adapters.bacnet.link import BacnetLink
 from cem.errors import Refused, Unreachable
-from plugfest.sim.bacnet import BacnetDevice, BacnetObject, Faults
-from plugfest.sim.bacnet_device import READ, READ_MULTIPLE
+from plugfest.sim.bacnet_device import READ, READ_MULTIPLE, BacnetDevice, Faults
+from plugfest.sim.bacnet_objects import BacnetObject
 from tests.support.bacnet import BRIEF_S, MODE, POWER, PUMP_POINTS, STATES, TEMPERATURE, Pump, free_udp_port
 
 VALUES = {MODE: "HP_NORMAL", TEMPERATURE: 47.3, POWER: 1200}

@@ -2,8 +2,7 @@ import pytest
 
 from adapters.bacnet.driver import REFRESH_S
 from cem.errors import Unreachable
-from plugfest.sim.bacnet import Faults
-from plugfest.sim.bacnet_device import READ, READ_MULTIPLE, SUBSCRIBE
+from plugfest.sim.bacnet_device import READ, READ_MULTIPLE, SUBSCRIBE, Faults
 from tests.support.bacnet import BRIEF_S, POWER, PUMP_POINTS, TEMPERATURE, Pump, free_udp_port
 
 

@@ -4,8 +4,9 @@ import pytest
 
 from cem.errors import Refused
 from cem.runtime.ports import Written
-from plugfest.sim.bacnet import BacnetObject, BacnetVentilation
+from plugfest.sim.bacnet import BacnetVentilation
 from plugfest.sim.bacnet_device import WRITE
+from plugfest.sim.bacnet_objects import BacnetObject
 from tests.support.bacnet import BRIEF_S, MODE, POWER, STATES
 from tests.support.bench import until
 

@@ -14,10 +14,10 @@ from pymodbus.framer import FramerRTU
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest
 
 from adapters.modbus import ledger, rtu, streams
-from adapters.modbus.endpoint import Silent
+from adapters.modbus.connection import Silent
 from adapters.modbus.ledger import Ledger
+from adapters.modbus.link import ModbusLink
 from adapters.modbus.turns import Pace, Turns
-from adapters.modbus.unit import ModbusLink
 from adapters.modbus.unit import Unit as Client
 from cem.cli.main import main
 from cem.config.site_file import load_site

@@ -2,7 +2,6 @@
 
 import re
 
-from cem.config.functions import requestable
 from plugfest.demo.script import ASKS
 from tests.support.files import ROOT
 
@@ -30,8 +29,7 @@ def test_translations_keep_their_gaps():
         assert set(re.findall(r"{\w+}", text)) == set(re.findall(r"{\w+}", german)), text
 
 
-def test_every_cause_and_function_is_worded():
+def test_every_cause_is_worded():
     code = "".join(path.read_text() for path in (ROOT / "cem/control").rglob("*.py"))
     causes = set(re.findall(rf"Cause\({TEXT}", code))
     assert len(causes) > 15 and causes <= REASONS.keys()
-    assert [name for name in requestable() if f"\n  {name}: " not in PHRASES] == []

@@ -7,7 +7,8 @@ import numpy as np
 
 from cem.reports.axes import value_scale
 from cem.reports.charts import Line, chart
-from cem.reports.contract_text import DECLARATION, PARTIES, Table, chapters
+from cem.reports.contract.table import Table
+from cem.reports.contract.text import DECLARATION, PARTIES, chapters
 from cem.reports.markup import Html, page, remark, section, table, tag, warnings
 
 CURVE_SAMPLES = 401

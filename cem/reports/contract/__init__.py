@@ -1,0 +1,1 @@
+"""The contract sheet. Start at `text.py`."""
