@@ -6,7 +6,11 @@ import logging
 import signal
 from pathlib import Path
 
+from cem.errors import BadInput, JobFailed
+from cem.runtime.logs import start_logging, under_journald
 from cem.runtime.service import Service
+
+log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,11 +18,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--observe", action="store_true", help="write to no device, and keep no state")
 
 
-def execute(options: argparse.Namespace) -> None:
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+def execute(options: argparse.Namespace) -> int:
+    start_logging()
     # Until the gateway is ready to reload, the signal must not end it.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    asyncio.run(_serve(options.site, options.observe))
+    try:
+        asyncio.run(_serve(options.site, options.observe))
+    except Exception as error:
+        if not under_journald():
+            raise
+        # Printed plainly, the reason would be several records, none of them an error.
+        log.error("%s", error, exc_info=not isinstance(error, BadInput | JobFailed))
+        return 2 if isinstance(error, BadInput) else 1
+    return 0
 
 
 async def _serve(path: Path, observe: bool) -> None:
