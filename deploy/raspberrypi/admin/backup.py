@@ -32,6 +32,8 @@ def back_up(machine: Machine, target: Path) -> None:
 
 
 def restore(machine: Machine, source: Path) -> None:
+    if not source.is_file():
+        raise Failed(f"there is no file {source}")
     running = service.is_meant_to_run(machine)
     with archive.unpacked(machine, source) as folder, service.stopped(machine, running):
         before = archive.save_numbered(machine, "before-restore")

@@ -20,7 +20,7 @@ def install(machine: Machine, folder: Path, name: str) -> None:
     release = machine.releases / name
     system.prepare(machine)
     if (machine.home / TRIAL).exists():
-        _resume_trial(machine)
+        _resume_trial(machine, release)
     previous = machine.current.readlink() if machine.current.exists() else None
     try:
         if not (release / COMPLETE).exists():
@@ -90,15 +90,22 @@ def _update(machine: Machine, previous: Path, release: Path) -> None:
             say(f"It was not tried, as the gateway is stopped. The data from before is in {before}.")
 
 
-def _resume_trial(machine: Machine) -> None:
+def _resume_trial(machine: Machine, wanted: Path) -> None:
     say("An earlier update was cut short.")
     trial = json.loads((machine.home / TRIAL).read_text())
-    running = service.is_meant_to_run(machine)
-    if running and machine.current.readlink().name != trial["release"]:
-        with service.stopped(machine, running):
-            _try_out(machine, machine.current.readlink(), None)
-    else:
+    untried = machine.current.readlink()
+    # One that has run well since, perhaps for months, must not be set back to the data of that day.
+    proven = untried != wanted and service.seems_healthy(machine)
+    if proven or untried.name == trial["release"] or not service.is_meant_to_run(machine):
         (machine.home / TRIAL).unlink()
+        return
+    try:
+        with service.stopped(machine, True):
+            _try_out(machine, untried, None)
+    except Failed as error:
+        if untried == wanted or (machine.home / TRIAL).exists():
+            raise
+        say(str(error))
 
 
 def _try_out(machine: Machine, release: Path, known: frozenset[str] | None) -> None:

@@ -58,6 +58,11 @@ def present_faults(machine: Machine) -> frozenset[str] | None:
     return _faults(state) if state["ActiveState"] == "active" else None
 
 
+def seems_healthy(machine: Machine) -> bool:
+    faults = present_faults(machine) if machine.booted else None
+    return faults is not None and not faults & VITAL
+
+
 def stop(machine: Machine) -> None:
     if machine.booted and machine.unit.exists():
         machine.run("systemctl", "stop", "cem")
