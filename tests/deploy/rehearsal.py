@@ -28,7 +28,8 @@ CACHE = Path(os.environ.get("CEM_REHEARSAL", "/var/tmp/cem-rehearsal"))
 SUITES = ("bookworm", "trixie")
 SITE = "/etc/cem/site.yaml"
 # What systemd and `sudo cem` must both make of it.
-SECRET_LINE, SECRET = "TOKEN=\"0123456789abcdef\\$\"'#0123456789abcdef'", "0123456789abcdef$#0123456789abcdef"
+SECRET_LINE = "TOKEN = \"0123456789abcdef\" '+0123456789abcdef'\\=  "
+SECRET = "0123456789abcdef+0123456789abcdef="
 TANK = {
     "role": "sensor",
     "modbus": {"serial": "/dev/ttyUSB0"},
@@ -70,14 +71,15 @@ STEP_FAILS = "Controller.step = lambda *_: 1 / 0"
 
 @pytest.fixture(scope="session")
 def bundles(tmp_path_factory):
-    """Unpacked, by architecture."""
+    """Unpacked, by architecture. `CEM_BUNDLES` may name a folder with some that are made already."""
     folder = tmp_path_factory.mktemp("bundles")
+    packed = Path(os.environ.get("CEM_BUNDLES", folder)).absolute()
 
     def made(architecture):
-        if not list(folder.glob(f"*-{architecture}")):
+        if not list(packed.glob(pattern := f"*-{architecture}.tar.gz")):
             make = ROOT / "deploy/raspberrypi/make-bundle"
-            subprocess.run([make, folder, "--architecture", architecture], check=True)
-            subprocess.run(["tar", "-xf", *folder.glob(f"*-{architecture}.tar.gz")], cwd=folder, check=True)
+            subprocess.run([make, packed, "--architecture", architecture], check=True)
+        subprocess.run(["tar", "-xf", *packed.glob(pattern)], cwd=folder, check=True)
         return next(folder.glob(f"*-{architecture}"))
 
     return made
@@ -189,8 +191,7 @@ def test_the_sandboxed_service_reaches_all_it_needs(pi):
     pi.run("setpriv --reuid=nobody --regid=nogroup --clear-groups cat /etc/cem/site.yaml", status=1)
     assert "power_limit" in pi.run(f"cem journal {SITE} --kind request")
     assert pi.run("systemctl is-enabled cem; find /var/lib/cem ! -user cem") == "enabled"
-    pi.run("systemd-analyze security --offline=yes --threshold=30 /etc/systemd/system/cem.service | tail -1")
-    pi.run("systemd-analyze security --offline=yes --threshold=30 /etc/systemd/system/cem.service >/dev/null")
+    pi.run("systemd-analyze security --offline=yes --threshold=30 /etc/systemd/system/cem.service")
 
 
 def test_installing_again_disturbs_nothing(pi):
@@ -225,7 +226,7 @@ def test_a_backup_brings_back_requests_and_secrets(pi):
     pi.run("cem-admin backup /root/kept.zip; echo LATER=1 >> /etc/cem/secrets.env")
     limit(pi, 30)
     pi.run("cem-admin restore /root/kept.zip")
-    assert limits(pi) == [60] and pi.run("cat /etc/cem/secrets.env") == SECRET_LINE
+    assert limits(pi) == [60] and pi.run("cat /etc/cem/secrets.env") == SECRET_LINE.strip()
 
 
 def test_a_release_that_rejects_the_site_is_never_started(pi):

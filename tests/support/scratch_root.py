@@ -19,6 +19,14 @@ ARM64_ELF = (
     r"\x7fELF\x02\x01\x01\x00\x00\x00\x00\x00\x00\x00\x00\x00\x02\x00\xb7\x00:"
     r"\xff\xff\xff\xff\xff\xff\xff\x00\xff\xff\xff\xff\xff\xff\xff\xff\xfe\xff\xff\xff"
 )
+# The packages' own scripts would take many minutes under emulation, and these files are all we need of them.
+UNPACK = """
+for package in var/cache/apt/archives/*.deb; do
+  dpkg-deb --fsys-tarfile "$package" | tar --extract --keep-directory-symlink
+done
+cp usr/share/base-passwd/passwd.master etc/passwd
+cp usr/share/base-passwd/group.master etc/group
+"""
 MOUNTS = """
 mount --bind "$ROOT" "$ROOT"
 cd "$ROOT"
@@ -76,9 +84,13 @@ class ScratchRoot:
                 (self / "proc").unlink()
             for name in ("mnt", "media", "proc"):
                 (self / name).mkdir(exist_ok=True)
+            if self.architecture == "arm64":
+                subprocess.run(["sh", "-ec", UNPACK], cwd=self.folder, check=True)
             subprocess.run(["chown", "-hR", f"{FIRST_ID}:{FIRST_ID}", self.folder], check=True)
-            with self.entered():
-                self.run("container=lxc /debootstrap/debootstrap --second-stage; touch /finished")
+            if self.architecture == "amd64":
+                with self.entered():
+                    self.run("container=lxc /debootstrap/debootstrap --second-stage")
+            (self / "finished").touch()
 
     def copied_to(self, folder):
         subprocess.run(["cp", "-a", self.folder, folder], check=True)
