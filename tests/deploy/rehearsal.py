@@ -186,7 +186,7 @@ def test_the_sandboxed_service_reaches_all_it_needs(pi):
     assert f"Uid:\t{pi.run('id -u cem')}" in status and "Seccomp:\t2" in status
     assert pi.run("getent group gpio").split(":")[2] in groups
     assert f"TOKEN={SECRET}\0" in pi.run(f"cat /proc/{shown(pi, 'MainPID')}/environ")
-    assert "47" in json.dumps(get(pi, "state")["devices"]["tank"])
+    assert re.search(r": 47(\.0)?[,}]", json.dumps(get(pi, "state")["devices"]["tank"]))
     pi.run("""python3 -c 'import socket; socket.create_connection(("127.0.0.1", 102))'""")
     pi.run("setpriv --reuid=nobody --regid=nogroup --clear-groups cat /etc/cem/site.yaml", status=1)
     assert "power_limit" in pi.run(f"cem journal {SITE} --kind request")
@@ -195,9 +195,9 @@ def test_the_sandboxed_service_reaches_all_it_needs(pi):
 
 
 def test_installing_again_disturbs_nothing(pi):
-    process, files = shown(pi, "MainPID"), pi.run("cat /etc/cem/*.*")
+    process, files = shown(pi, "MainPID"), pi.run("sha256sum /etc/cem/*.*")
     assert "installed already" in pi.run("/bundle/install")
-    assert (shown(pi, "MainPID"), pi.run("cat /etc/cem/*.*")) == (process, files)
+    assert (shown(pi, "MainPID"), pi.run("sha256sum /etc/cem/*.*")) == (process, files)
 
 
 def test_a_reload_is_checked_first_and_errors_have_their_priority(pi):
@@ -217,9 +217,14 @@ def test_a_reload_is_checked_first_and_errors_have_their_priority(pi):
 
 def test_the_watchdog_replaces_a_gateway_that_stands_still(pi):
     process = shown(pi, "MainPID")
-    pi.run(f"kill -STOP {process}")
+    (release_relay,) = re.findall(r"```ini\n(.*?)```", (ROOT / "docs/install.md").read_text(), re.DOTALL)
+    pi.write("/etc/systemd/system/cem.service.d/override.conf", release_relay.replace("=-", "="))
+    pi.run(f"systemctl daemon-reload; kill -STOP {process}")
     wait_for(lambda: shown(pi, "MainPID") not in (process, "0") and in_order(pi))
-    assert "Watchdog timeout" in pi.run("journalctl --unit=cem") and limits(pi) == [60]
+    log = pi.run("journalctl --unit=cem | sed -n '/Watchdog timeout/,$p'")
+    pi.run("systemctl revert cem")
+    assert "most recent call first" in log and "SGReadyOpModeCmd" in log and "Control process" not in log
+    assert limits(pi) == [60]
 
 
 def test_a_backup_brings_back_requests_and_secrets(pi):
