@@ -45,10 +45,12 @@ def test_secrets_are_read_as_systemd_reads_them(tmp_path, line, value):
     assert read_secrets(tmp_path / "env") == {"A": value, "B": "2"}
 
 
-def test_a_line_that_systemd_ignores_is_named_but_not_shown(tmp_path, capsys):
-    (tmp_path / "env").write_text("A=1\nexport B=hidden\n")
-    assert read_secrets(tmp_path / "env") == {"A": "1"}
-    assert "env:2" in (warning := capsys.readouterr().err) and "hidden" not in warning
+@pytest.mark.parametrize("line", ["export B=hidden", "B: hidden", "B='hidden' # why", "B=hidden # why"])
+def test_a_line_that_systemd_takes_otherwise_than_meant_is_named_but_not_shown(tmp_path, capsys, line):
+    (tmp_path / "env").write_text(f"A='1 #'\n{line}\n")
+    assert read_secrets(tmp_path / "env")["A"] == "1 #"
+    (warning,) = capsys.readouterr().err.splitlines()
+    assert "env:2" in warning and "hidden" not in warning.split("env:2")[1]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

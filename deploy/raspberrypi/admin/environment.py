@@ -1,5 +1,6 @@
 """secrets.env, read as systemd reads it, so that a command sees the same values as the service."""
 
+import os
 import re
 import sys
 from pathlib import Path
@@ -34,10 +35,17 @@ def read_secrets(path: Path) -> dict[str, str]:
         if re.search("[\udc80-\udcff]", entry[0]):
             raise Failed(f"{path}:{_line(entry)}: systemd reads only UTF-8; save the file as that")
         if entry["bare"] is not None and re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
-            found[name] = _unquoted(entry["quoted"]) + _unescaped(entry["bare"])
+            # Whatever the caller's locale, a command must get the file's own bytes.
+            found[name] = os.fsdecode((_unquoted(entry["quoted"]) + _unescaped(entry["bare"])).encode())
+            if re.search(r"(^|\s)#", entry["bare"]):
+                _warn(path, entry, "what follows # is part of the value; give a comment its own line")
         else:
-            print(f"warning: {path}:{_line(entry)} is ignored; write NAME='value'", file=sys.stderr)
+            _warn(path, entry, "the line is ignored; write NAME='value'")
     return found
+
+
+def _warn(path: Path, entry: re.Match[str], text: str) -> None:
+    print(f"warning: {path}:{_line(entry)}: {text}", file=sys.stderr)
 
 
 def _line(entry: re.Match[str]) -> int:
