@@ -48,6 +48,14 @@ async def serve():
     await asyncio.Event().wait()
 asyncio.run(serve())
 """
+INSIDE_THE_SANDBOX = """
+import ctypes, ifaddr, os
+from cem.runtime.clock import SystemClock
+assert ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(512)) >= 0
+assert SystemClock().boot_id and ifaddr.get_adapters()
+assert not os.access("/srv/open", os.W_OK) and not os.access("/etc/cem/secrets.env", os.R_OK)
+open("/var/lib/cem/probed", "w")
+"""
 # Each is added to the end of a module of the gateway, to make a bad release.
 REJECTS_THE_SITE = """
 def load_runnable_site(path):
@@ -99,7 +107,7 @@ def fresh(suite, architecture, **how):
 
 
 @contextmanager
-def simulated_house(root, **devices):
+def simulated_house(root, devices=(), **keys):
     """Writes the site file too."""
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "site.yaml")
@@ -111,7 +119,7 @@ def simulated_house(root, **devices):
                 site["devices"].update(devices)
                 actors = {"dso": {"functions": "all", "token": "${TOKEN}"}}
                 more = {"http": {"port": 8080}, "iec61850": {"port": 102}, "actors": actors}
-                root.write(SITE, json.dumps(dict(site) | more, indent=1))
+                root.write(SITE, json.dumps(dict(site) | more | keys, indent=1))
                 root.write("/etc/cem/secrets.env", f"{SECRET_LINE}\n")
                 yield
             finally:
@@ -164,7 +172,7 @@ def installed(request, bundles):
         assert "no site file yet" in root.run("/bundle/install")
         line = f"/opt/cem/current/venv/bin/python -c '{SERIAL_LINE}'"
         root.run(f"setsid --fork {line} >/dev/null 2>&1")
-        with simulated_house(root, tank=TANK):
+        with simulated_house(root, {"tank": TANK}):
             yield root
 
 
@@ -192,6 +200,17 @@ def test_the_sandboxed_service_reaches_all_it_needs(pi):
     assert "power_limit" in pi.run(f"cem journal {SITE} --kind request")
     assert pi.run("systemctl is-enabled cem; find /var/lib/cem ! -user cem") == "enabled"
     pi.run("systemd-analyze security --offline=yes --threshold=30 /etc/systemd/system/cem.service")
+
+
+def test_the_sandbox_lets_it_ask_about_clock_and_interfaces_and_write_only_its_data(pi):
+    pi.write("/usr/local/share/probe.py", INSIDE_THE_SANDBOX)
+    probe = "[Service]\nExecStartPre=/opt/cem/current/venv/bin/python /usr/local/share/probe.py\n"
+    pi.write("/etc/systemd/system/cem.service.d/override.conf", probe)
+    try:
+        pi.run("install -d -m 777 /srv/open; systemctl daemon-reload; systemctl restart cem")
+    finally:
+        pi.run("systemctl revert cem")
+    assert (pi / "var/lib/cem/probed").exists()
 
 
 def test_installing_again_disturbs_nothing(pi):
@@ -293,14 +312,23 @@ def test_on_arm64(bundles, suite):
         assert root.run(f"{python} -c 'import gpiod, platform; print(platform.machine())'") == "aarch64"
         shutil.copytree(ROOT / "examples", root / "examples")
         root.run("cem plan /examples/planning.yaml /examples/fortnight.csv --to 2026-04-02")
-        with (
-            simulated_house(root),
-            subprocess.Popen(root.shell(f"echo $$ > /pid; exec cem run {SITE}")) as run,
-        ):
-            try:
-                wait_for(lambda: get(root, "state").get("faults") == {}, 600)
-                assert root.run("stat --format=%U /var/lib/cem/cem.db") == "cem"
-                limit(root, 60)
-            finally:
-                root.run("kill $(cat /pid)")
-            assert run.wait() == 0
+        control_a_house(root)
+
+
+def control_a_house(root):
+    # Emulation is slow. So the gateway does not plan meanwhile, and the request comes from this machine.
+    request = (sys.executable, "-m", "cem", "request", root / SITE[1:], "power_limit", "WMaxLimPct=60")
+    with (
+        simulated_house(root, flexibility={"ahead": False}),
+        subprocess.Popen(root.shell(f"echo $$ > /pid; exec cem run {SITE}")) as gateway,
+    ):
+        try:
+            wait_for(lambda: get(root, "state").get("faults") == {}, 600)
+            assert root.run("stat --format=%U /var/lib/cem/cem.db") == "cem"
+            subprocess.run(
+                root.on_its_network(*request, "--wait=60"), env=os.environ | {"TOKEN": SECRET}, check=True
+            )
+            assert limits(root) == [60]
+        finally:
+            root.run("kill $(cat /pid)")
+        assert gateway.wait() == 0
