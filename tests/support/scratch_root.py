@@ -129,6 +129,8 @@ class ScratchRoot:
             "PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin",
             "LANG=C.UTF-8",
             "HOME=/root",
+            # The core of a Raspberry Pi 4. The default has later instructions, which are slow to emulate.
+            "QEMU_CPU=cortex-a72",
         )
         return ["nsenter", f"--target={self._pid}", "--user", *self._spaces, *clean, "sh", "-ec", script]
 
