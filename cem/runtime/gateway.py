@@ -62,6 +62,11 @@ class Gateway:
         self._serial = 0
         self._paused = False
 
+    @property
+    def steps(self) -> int:
+        """How often the control step has run, whether or not it raised."""
+        return self._serial
+
     async def start(self) -> None:
         self.store.open()
         try:
