@@ -117,3 +117,17 @@ cases:
     role: contacts
     sites: [receiver]
     steps: [profile: contacts]
+  points.irradiance:
+    title: Points of irradiance
+    requirement: *points
+    level: 4
+    role: sensor
+    sites: [weather]
+    steps: [profile: irradiance]
+  points.wind:
+    title: Points of wind
+    requirement: *points
+    level: 4
+    role: sensor
+    sites: [weather]
+    steps: [profile: wind]

@@ -10,7 +10,7 @@ from plugfest.sim.charger import Car, Charger
 from plugfest.sim.heat_pump import HeatPump
 from plugfest.sim.house import Device
 from plugfest.sim.inverter import Inverter
-from plugfest.sim.plant_room import ContactBox, Machine
+from plugfest.sim.plant_room import ContactBox, Machine, WeatherStation
 
 Keys = dict[str, Any]
 
@@ -61,6 +61,7 @@ SITES = {
         stride_s=20,
     ),
     "generator": Layout(lambda: {"chp": Machine(-2000)}),
+    "weather": Layout(lambda: {"mast": WeatherStation()}),
     "receiver": Layout(
         lambda: {"roof": Inverter(10000), "boiler": Machine(3000), "receiver": ContactBox()},
         {"boiler": {"priority": 20, "min_off_min": 0}, "receiver": {"table": _TABLE}},

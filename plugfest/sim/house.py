@@ -10,7 +10,7 @@ from plugfest.sim.charger import Charger
 from plugfest.sim.heat_pump import HeatPump
 from plugfest.sim.inverter import NOMINAL_V, Inverter
 from plugfest.sim.meter import Meter
-from plugfest.sim.plant_room import ContactBox, Machine
+from plugfest.sim.plant_room import ContactBox, Machine, WeatherStation
 from plugfest.sim.server import Server, Unit
 
 PHASES = (1, 2, 3)
@@ -31,7 +31,8 @@ class OnAnotherBus(Protocol):
     def site_entry(self) -> dict[str, Any]: ...
 
 
-Device = Inverter | Battery | HeatPump | Meter | Charger | Machine | ContactBox | OnAnotherBus
+SelfDescribed = Machine | ContactBox | WeatherStation
+Device = Inverter | Battery | HeatPump | Meter | Charger | SelfDescribed | OnAnotherBus
 _ENTRIES: dict[type, dict[str, Any]] = {
     Meter: {"role": "grid_meter", "profile": "sunspec-meter"},
     Inverter: {"role": "pv", "profile": "sunspec-inverter"},
@@ -91,7 +92,7 @@ class House:
         entries = {}
         for name, device in self.devices.items():
             if isinstance(server := self.servers[name], Server):
-                entry = device.entry() if isinstance(device, Machine | ContactBox) else _ENTRIES[type(device)]
+                entry = device.entry() if isinstance(device, SelfDescribed) else _ENTRIES[type(device)]
                 entries[name] = entry | {"modbus": {"host": "127.0.0.1", "port": server.port}}
             else:
                 entries[name] = server.site_entry()

@@ -1,4 +1,4 @@
-"""The simple things on Modbus: a relay or dimmer with its load, a CHP unit, and a box of contacts."""
+"""The simple things on Modbus: a relay or dimmer with its load, a CHP unit, contacts, and a weather station."""
 
 from typing import Any
 
@@ -50,3 +50,21 @@ class ContactBox(Unit):
     def entry(self) -> dict[str, Any]:
         points = {f"contacts.Input{at + 1}": {"register": at, "table": "discrete"} for at in self.coils}
         return {"role": "contacts", "points": points}
+
+
+class WeatherStation(Unit):
+    """A bright, windy day."""
+
+    power_w = 0.0
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.inputs = {0: 8500, 1: 410, 2: 65}
+
+    def advance(self, seconds: float) -> None:
+        pass
+
+    def entry(self) -> dict[str, Any]:
+        names = ("irradiance.Irradiance", "irradiance.ModuleTemperature", "wind.Speed")
+        points = {name: {"register": at, "table": "input", "scale": 0.1} for at, name in enumerate(names)}
+        return {"role": "sensor", "points": points}

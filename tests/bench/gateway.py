@@ -90,7 +90,7 @@ async def idle(folder, seconds="900"):
                 assert watching.cancel()
                 plans, rss_mb = len(listener.texts("plan")), gateway.memory_info().rss / 1e6
                 print(
-                    f"{share:.2%} of a core, {rss_mb:.0f} MB resident, {peak_mb(gateway):.0f} MB at most, {plans} plans"
+                    f"{share:.2%} of a core, {rss_mb:.0f} MB, at most {peak_mb(gateway):.0f}, {plans} plans"
                 )
 
 
