@@ -11,6 +11,7 @@ from cem.errors import BadInput, JobFailed
 from cem.runtime.logs import start_logging, under_journald
 from cem.runtime.service import Service
 from cem.runtime.status import telling_status
+from cem.runtime.tuning import settle_in, tune_interpreter
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> int:
     start_logging()
+    tune_interpreter()
     # Until the gateway is ready to reload, the signal must not end it.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     try:
@@ -37,6 +39,7 @@ def execute(options: argparse.Namespace) -> int:
 
 async def _serve(path: Path, observe: bool) -> None:
     service = Service(path, observe=observe)
+    settle_in()
     service.handle_signals()
     await service.gateway.start()
     async with nullcontext() if observe else telling_status(service.gateway):

@@ -58,7 +58,7 @@ cases:
     level: 6
     sites: [park]
     steps:
-      - {request: reserve, actor: aggregator, points: {CallW: 4000}, timing: {RvrtTms: 20}}
+      - {request: reserve, actor: aggregator, points: {HoldIncreaseW: 4000, CallW: 4000}, timing: {RvrtTms: 20}}
       - {expect: export_w, tolerance: 150, values: {2: 5950}}
       - event: restart
       - {expect: export_w, tolerance: 150, values: {5: 5950, 16: 5950, 20: 9950}}

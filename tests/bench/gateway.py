@@ -3,6 +3,7 @@
 import asyncio
 import json
 import random
+import socket
 import subprocess
 import sys
 import tempfile
@@ -125,6 +126,7 @@ async def latency(folder, count="500"):
     with broker(folder) as mosquitto:
         async with full_house(folder, mqtt=mqtt(mosquitto)) as (house, path, _):
             inverter, listener = house.devices["garage"], mosquitto.listen()
+            listener.client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             scale = round(10 ** -inverter.get("123.WMaxLimPct_SF"))
             arguments = (
                 mosquitto.port,
