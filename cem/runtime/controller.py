@@ -17,6 +17,8 @@ from cem.runtime.store import Store
 
 # The histories that protect machines, by their kind of record.
 DURABLE: dict[type, str] = {PumpHistory: "heat_pump", EngineHistory: "generator"}
+# A step on the same readings and requests stands in for one this much later. Intents change far more slowly.
+SAME_MOMENT_S = 0.05
 
 
 class Controller:
@@ -27,17 +29,23 @@ class Controller:
             for kind, records in DURABLE.items()
             for name, saved in store.all(records).items()
         }
+        self._rehearsal: tuple[object, Cycle] | None = None
 
     def rehearse(
         self, site: Site, snapshot: Snapshot, requests: Sequence[Request], now: float, intents: Intents
     ) -> Cycle:
         """A step that leaves no trace."""
-        return step(site, self._memory, snapshot, requests, now, intents)
+        cycle = step(site, self._memory, snapshot, requests, now, intents)
+        self._rehearsal = (site, snapshot, requests), cycle
+        return cycle
 
     def step(
         self, site: Site, snapshot: Snapshot, requests: Sequence[Request], now: float, intents: Intents
     ) -> Cycle:
-        cycle = self.rehearse(site, snapshot, requests, now, intents)
+        # An admitted request has just been rehearsed, and should not wait for the same step again.
+        (inputs, cycle), self._rehearsal = self._rehearsal or (None, None), None
+        if not (cycle and now - cycle.now < SAME_MOMENT_S and inputs == (site, snapshot, requests)):
+            cycle = step(site, self._memory, snapshot, requests, now, intents)
         for (kind, name), history in cycle.memory.items():
             if kind in DURABLE and history != self._memory.get((kind, name)):
                 self._save(name, history)
