@@ -5,7 +5,7 @@ import socket
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 from paho.mqtt.client import Client, MQTTMessage, MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
@@ -25,6 +25,8 @@ KEEPALIVE_S = 20
 MAX_BACKLOG = 32
 # Larger than any request, so that those a little too large still get their answer.
 MAX_PACKET_BYTES = 4 * 1024 * 1024
+
+C = TypeVar("C", bound="Connection")
 
 
 class BrokerError(JobFailed):
@@ -180,7 +182,7 @@ class Connection:
             self._loop.call_soon_threadsafe(callback, *arguments)
 
 
-async def connect(settings: Mqtt, make: Callable[[bool], Connection]) -> Connection:
+async def connect(settings: Mqtt, make: Callable[[bool], C]) -> C:
     """Try MQTT 5 and then 3.1.1, as far as the settings allow. `make` is told whether it is 5."""
     protocol = "3.1.1" if settings.embedded else str(settings.protocol)
     versions = [True, False] if protocol == "auto" else [protocol == "5"]

@@ -29,6 +29,10 @@ class Mosquitto:
             time.sleep(0.01)
         raise AssertionError("mosquitto did not start")
 
+    @property
+    def pid(self):
+        return self._process.pid
+
     def listen(self, tls=()):
         self._clients.append(Listener(self.port, tls))
         return self._clients[-1]

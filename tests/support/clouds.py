@@ -44,6 +44,8 @@ class Trial:
     sky: Sky
     ratings_w: list
     amplitude_w: float
+    delay_s: float = 0.5
+    """From a write until the inverter acts on it."""
     reference_lag_s: float = 0
     now: float = 0
     samples: list = field(default_factory=list)
@@ -51,12 +53,14 @@ class Trial:
 
     async def start(self):
         self._draw, self._changed_at, self._tripped = random.Random(1), 0, set()
+        self._limits = [None] * len(self.ratings_w)
         for number, rating_w in enumerate(self.ratings_w):
             name = f"plant-{number}"
             (folder := self.hub.folder / name).mkdir()
             bench = self.hub.benches[name] = Bench(folder)
             bench.clock = self.hub.clock
-            devices = {"grid": Meter(), "pv": Inverter(rating_w), "ref": Inverter(rating_w / 5)}
+            devices = {"grid": Meter(), "pv": Inverter(rating_w, own_curve=False)}
+            devices["ref"] = Inverter(rating_w / 5, own_curve=False)
             devices["pv"].quirks.ramp_pct_s = 10
             keys = {"ref": {"reference": True}}
             await bench.start(devices, keys, {"id": name}, sun=self.sky(-40 * number))
@@ -78,21 +82,24 @@ class Trial:
                 self.hub.send("pool", order(self.hub.clock, call_w, down=hold_w, revert=60))
                 await self._settle()
             curtailed_w = await self._second()
-            self.samples.append((self.now - self._changed_at, call_w, curtailed_w - hold_w))
+            self.samples.append((self.now - self._changed_at, call_w, *(w - hold_w for w in curtailed_w)))
 
-    def errors(self, first=0, last=None, settled_s=SETTLED_S):
-        """Of the settled samples with a call, as shares of it."""
-        return np.array(
-            [abs(w / call_w - 1) for age, call_w, w in self.samples[first:last] if call_w and age > settled_s]
-        )
+    def errors(self, first=0, settled_s=SETTLED_S):
+        """Of the settled samples with a call, as shares of it: at a random instant, and on the second."""
+        rows = np.array([row for row in self.samples[first:] if row[1] and row[0] > settled_s])
+        return abs(rows[:, 2:] / rows[:, 1:2] - 1).T
 
     async def _second(self, seconds=1):
-        """The truth is taken at a random instant, since the error grows from one write to the next."""
-        part = self._draw.uniform(0.01, 0.99)
-        self._advance(part * seconds)
+        """The error moves from one write to the next, so it matters when the truth is taken."""
         plants = [bench.house.devices["pv"] for bench in self.hub.benches.values()]
-        curtailed_w = sum(pv.available_w - pv.output_w for pv in plants)
-        self._advance((1 - part) * seconds)
+        began, instant, truth_w = self.now, self._draw.uniform(0.01, 0.99), {}
+        written = [pv.limit_pct for pv in plants]
+        for part in sorted({instant, self.delay_s, 1} - {0}):
+            for pv, before, new in zip(plants, self._limits, written, strict=True):
+                pv.limit_pct = before if part <= self.delay_s else new
+            self._advance(began + part * seconds - self.now, whole=part == 1)
+            truth_w[part] = sum(pv.available_w - pv.output_w for pv in plants)
+        self._limits = written
         self.hub.clock.up += seconds
         for name, bench in self.hub.benches.items():
             for worker in bench.gateway.workers.values():
@@ -102,15 +109,17 @@ class Trial:
             self.hub.show(name, bench.gateway.shown)
         await self.hub.tick_pools()
         await self._settle()
-        return curtailed_w
+        return truth_w[instant], truth_w[1]
 
-    def _advance(self, seconds):
+    def _advance(self, seconds, whole):
+        """Only the gateways look at the rest of a house, and they do so on the second."""
         self.now += seconds
         for number, (name, bench) in enumerate(self.hub.benches.items()):
-            at = self.now - 40 * number
+            at, pv = self.now - 40 * number, bench.house.devices["pv"]
             sun = 0 if name in self._tripped else self.sky(at)
             bench.house.sun |= {"pv": sun, "ref": self.sky(at - self.reference_lag_s)}
-            bench.house.advance(seconds)
+            pv.available_w = sun * pv.rating_w
+            (bench.house if whole else pv).advance(seconds)
 
     async def _settle(self):
         for bench in self.hub.benches.values():

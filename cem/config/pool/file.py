@@ -87,6 +87,8 @@ class PoolKeys(Schema):
 class DispatchKeys(Schema):
     margin: Annotated[float, Field(ge=0, le=0.9), SPELT] = 0.2
     """The share of a member's possible feed-in that is left for clouds while others have room."""
+    least_share: Share = 0.1
+    """Of its room: what a member gets before the next of its price is called. 0 always splits evenly."""
     patience_s: Annotated[float, Field(ge=10, le=300), SPELT] = 15
     """For a member that neither follows nor comes closer."""
     revert_s: Annotated[int, Field(ge=10, le=900), SPELT] = 20

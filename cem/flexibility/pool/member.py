@@ -33,6 +33,8 @@ class Member:
     out: str = UNHEARD
     """Why it takes no part."""
     barred_until: float = -math.inf
+    served_at: float = -math.inf
+    """When its last call was over. Who has waited longest is next."""
     _doubted_until: float = -math.inf
     _free_w: tuple[float, float] = (0, 0)
     _prices: tuple[float, float] = (0, 0)
@@ -118,7 +120,7 @@ class Member:
         return ""
 
 
-def room_of(members: Sequence[Member], margin: float) -> Room:
+def room_of(members: Sequence[Member], margin: float, least_share: float) -> Room:
     """Of members that take part. `margin` is a share of their possible feed-in."""
     rows = [
         (
@@ -130,7 +132,7 @@ def room_of(members: Sequence[Member], margin: float) -> Room:
         if (r := m.reserve)
     ]
     columns = np.array(rows, dtype=float).reshape(-1, 8).T
-    return Room(Side(*columns[:3]), Side(*columns[3:6]), *columns[6:])
+    return Room(Side(*columns[:3]), Side(*columns[3:6]), columns[6], columns[7], least_share)
 
 
 def _free_w(callable_w: float, held_w: float, before_w: float) -> float:

@@ -44,6 +44,11 @@ class Room:
     span_w: Floats
     spare_w: Floats
     """What a cloud may take before the next split. It is used only when all else is."""
+    least_share: float = 0
+    """Where an even share of their room would be less, the first members of that price get this much each.
+
+    A few watts for each of a thousand sites would be lost in their deadbands.
+    """
 
 
 @dataclass(frozen=True)
@@ -65,30 +70,32 @@ class Split:
 
 def split(ask: Ask, room: Room) -> Split:
     up, down = room.increase, room.decrease
-    down_w = _hold(ask.hold_decrease_w, down, up, room.span_w, room.spare_w)
-    up_w = _hold(ask.hold_increase_w, up, down, room.span_w - down_w, room.spare_w)
+    down_w = _hold(ask.hold_decrease_w, down, up, room.span_w, room)
+    up_w = _hold(ask.hold_increase_w, up, down, room.span_w - down_w, room)
     if up_w.sum() < ask.hold_increase_w - 1e-6:
         # The first hold may have taken room that the second needs, so begin where they do not compete.
         most_w = np.minimum(down.most_w, room.span_w)
         tiers = [(np.minimum(most_w, room.span_w - up.most_w), up.price), (most_w, up.price)]
-        down_w = _fill(ask.hold_decrease_w, tiers)
-        up_w = _hold(ask.hold_increase_w, up, down, room.span_w - down_w, room.spare_w)
+        down_w = _fill(ask.hold_decrease_w, tiers, room.least_share)
+        up_w = _hold(ask.hold_increase_w, up, down, room.span_w - down_w, room)
     increase_w = np.maximum(up_w, np.minimum(up.free_w, room.span_w - down_w))
     decrease_w = np.maximum(down_w, np.minimum(down.free_w, room.span_w - up_w))
     side, held_w, most_w = (up, up_w, increase_w) if ask.call_w > 0 else (down, down_w, decrease_w)
     tiers = [(np.maximum(held_w, most_w - room.spare_w), side.price), (most_w, side.price)]
-    return Split(up_w, down_w, np.sign(ask.call_w) * _fill(abs(ask.call_w), tiers), increase_w, decrease_w)
+    call_w = np.sign(ask.call_w) * _fill(abs(ask.call_w), tiers, room.least_share)
+    return Split(up_w, down_w, call_w, increase_w, decrease_w)
 
 
-def _hold(wanted_w: float, side: Side, other: Side, span_w: Floats, spare_w: Floats) -> Floats:
+def _hold(wanted_w: float, side: Side, other: Side, span_w: Floats, room: Room) -> Floats:
     """Headroom that is not there anyway is made by a standing move the other way, and costs as much."""
     most_w = np.minimum(side.most_w, span_w)
-    safe_w = most_w - spare_w
-    free_w = np.minimum(side.free_w - spare_w, safe_w)
-    return _fill(wanted_w, [(free_w, side.price), (safe_w, other.price), (most_w, other.price)])
+    safe_w = most_w - room.spare_w
+    free_w = np.minimum(side.free_w - room.spare_w, safe_w)
+    tiers = [(free_w, side.price), (safe_w, other.price), (most_w, other.price)]
+    return _fill(wanted_w, tiers, room.least_share)
 
 
-def _fill(wanted_w: float, tiers: Sequence[tuple[Floats, Floats]]) -> Floats:
+def _fill(wanted_w: float, tiers: Sequence[tuple[Floats, Floats]], least_share: float) -> Floats:
     """A tier has the level up to which each member is filled before the next tier begins, and the prices."""
     given_w = np.zeros(len(tiers[0][0]))
     for level_w, price in tiers:
@@ -98,5 +105,9 @@ def _fill(wanted_w: float, tiers: Sequence[tuple[Floats, Floats]]) -> Floats:
         _, rank = np.unique(price.round(PRICE_DIGITS), return_inverse=True)
         ranks_w = np.bincount(rank, room_w)
         share = np.clip((left_w - (ranks_w.cumsum() - ranks_w)) / np.maximum(ranks_w, 1e-9), 0, 1)
-        given_w += room_w * share[rank]
+        added_w = room_w * share[rank]
+        if (thin := (share[rank] > 0) & (share[rank] < least_share)).any():
+            least_w = least_share * room_w[thin]
+            added_w[thin] = np.clip(added_w[thin].sum() - (least_w.cumsum() - least_w), 0, least_w)
+        given_w += added_w
     return given_w

@@ -44,7 +44,7 @@ class Aggregator:
         self.upstreams = Upstreams()
         self.shown = self.upstreams.shown
         self._asked = self._given = NOTHING
-        self._dispatched_at = self._flushed_at = self._offered_at = -math.inf
+        self._dispatched_at = self._changed_at = self._flushed_at = self._offered_at = -math.inf
         self._confirmed: dict[int, bool] = {}
 
     async def start(self) -> None:
@@ -169,7 +169,8 @@ class Aggregator:
         self.book.advance(now)
         first = self._prevailing()
         ask = Ask(*(first.number(point) or 0 for point in NOTHING.points())) if first else NOTHING
-        if due or (ask != self._asked and now - self._dispatched_at >= LEAST_GAP_S):
+        if due or (ask != self._asked and now - self._changed_at >= LEAST_GAP_S):
+            self._changed_at = self._changed_at if ask == self._asked else now
             self._asked, self._given, self._dispatched_at = ask, self.roster.dispatch(ask, self._link), now
         requests = self.book.in_force(now)
         self._confirmed = {r.key: self._confirmed.get(r.key, False) for r in requests}

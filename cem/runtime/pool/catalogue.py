@@ -20,9 +20,8 @@ from cem.runtime.faults import Faults
 from cem.runtime.pool.roster import Roster, flaw
 from cem.runtime.store import Store
 
-RENEW_S = 300
-# After a change, and counted from the end of the last round.
-SOON_S = 20
+# From the end of one round to the next: in any case, and when members or the quarter hour have changed.
+RENEW_S, SOON_S = 60, 20
 # A thread would starve the broker's connection of the interpreter, so the work rests as long as it runs.
 SLICE_S = 0.02
 
@@ -51,7 +50,9 @@ class Catalogue:
             if member.reserve and member.barred_until <= self._timeline.now()
         }
         basis = (config, start, callable_w)
-        if roster.indicators or basis != self._basis or rested_s >= RENEW_S:
+        if basis != self._basis or rested_s >= (
+            SOON_S if roster.indicators.keys() - self._bids.keys() else RENEW_S
+        ):
             self._task = asyncio.create_task(self._in_slices(self._renew(config, roster, start, callable_w)))
 
     async def idle(self) -> None:

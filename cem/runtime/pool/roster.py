@@ -104,7 +104,9 @@ class Roster:
         return any(member.out and member.ask != NOTHING for member in self.members.values())
 
     def taking_part(self) -> dict[str, Member]:
-        return {name: member for name, member in self.members.items() if not member.out}
+        """In the order of their turns."""
+        fit = [(name, member) for name, member in self.members.items() if not member.out]
+        return dict(sorted(fit, key=lambda named: named[1].served_at))
 
     def seen(self) -> Ask:
         """What the members hold and deliver."""
@@ -116,10 +118,15 @@ class Roster:
         )
 
     def room(self) -> Room:
-        return room_of(list(self.taking_part().values()), self._file.dispatch.margin)
+        keys = self._file.dispatch
+        return room_of(list(self.taking_part().values()), keys.margin, keys.least_share)
 
     def dispatch(self, ask: Ask, link: Link) -> Ask:
         """Returns how much of it has been given out."""
+        for member in self.members.values():
+            # Not during a call: handing one over shows as an error while the two members ramp.
+            if member.ask.call_w and member.ask.call_w * ask.call_w <= 0:
+                member.served_at = self._timeline.now()
         shares = split(ask, self.room())
         asks = dict(zip(self.taking_part(), shares.asks(), strict=True))
         envelope = {
