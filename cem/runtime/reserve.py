@@ -60,14 +60,17 @@ class ReserveProof:
         self._quarter = _Quarter(**saved) if saved else None
 
     def tick(self, cycle: Cycle | None) -> None:
+        self.meter(cycle.reserve if cycle else Reserve(), _delivered_w(cycle) if cycle else None)
+
+    def meter(self, reserve: Reserve, delivered_w: float | None) -> None:
         now, start = self._timeline.now(), self._timeline.clock.wall() // QUARTER_S * QUARTER_S
         seconds, self._seen_at = min(MAX_STEP_S, now - self._seen_at), now
-        request, quarter = cycle.reserve.request if cycle else None, self._quarter
+        request, quarter = reserve.request, self._quarter
         if quarter and (quarter.start != start or (request and request.actor != quarter.actor)):
             self._close(quarter)
-        if cycle and request:
+        if request:
             self._quarter = self._quarter or _Quarter(start, request.actor)
-            self._quarter.add(cycle.reserve, _delivered_w(cycle), seconds)
+            self._quarter.add(reserve, delivered_w, seconds)
             self._store.put(FUNCTION, "quarter", asdict(self._quarter))
 
     def _close(self, quarter: _Quarter) -> None:

@@ -112,7 +112,7 @@ def memory_mb(pid):
 
 
 async def call_for(cycles, sites, caller):
-    """Each call moves every site. Returns how long the last site waited, or infinity if the cycle ended first."""
+    """Each call moves every site. Returns how long the last one waited; infinity is a missed cycle."""
     waits_s = []
     for cycle in range(cycles):
         call_w = len(sites) * (1500, -1000, 2500, -1500)[cycle % 4]

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cem.flexibility.pool.merit import Ask, Room, Side
+from cem.flexibility.pool.merit import Room, Side
 from cem.flexibility.pool.reports import Reserve, State
+from cem.model.reserve import Order
 
 # Sites report each second.
 SILENT_S = 6
@@ -18,14 +19,16 @@ BARRED_S = 300
 PRICE_S = 300
 # A member follows while it is this close, as a share of what it was asked, of its rating, or in watts.
 OF_ASK, OF_RATING, LEAST_W = 0.1, 0.02, 50
-NOTHING = Ask()
+# Pools that are members of each other count up to this.
+MAX_LEVELS = 8
+NOTHING = Order()
 UNHEARD = "not heard yet"
 
 
 @dataclass
 class Member:
     cap_w: float = math.inf
-    ask: Ask = NOTHING
+    ask: Order = NOTHING
     state: State | None = None
     absence: str = UNHEARD
     """Why there is no state."""
@@ -45,6 +48,11 @@ class Member:
     @property
     def reserve(self) -> Reserve | None:
         return self.state.reserve if self.state else None
+
+    @property
+    def levels(self) -> int:
+        """Of pools that it consists of. 0 for a site."""
+        return self.state.members.levels if self.state and self.state.members else 0
 
     def serves(self, actor: str) -> bool:
         """Whether it shows a hold or a call of this actor's."""
@@ -75,13 +83,16 @@ class Member:
             self.lose("silent")
         if now < self.barred_until:
             return
-        if reason := self._unfit(actor):
+        if self.levels >= MAX_LEVELS:
+            self.bar(f"has {MAX_LEVELS} levels of pools; is this pool among its members?", now)
+        elif reason := self._unfit(actor):
             self.out = reason
             self._doubted_until = now + CALM_S if self.state else -math.inf
             self._astray.clear()
         elif now >= self._doubted_until:
             self.out = ""
-            if failure := self._failure(patience_s, now):
+            # A pool first gets the time to replace its own members.
+            if failure := self._failure(patience_s * (1 + self.levels), now):
                 self.bar(failure, now)
 
     def _unfit(self, actor: str) -> str:

@@ -5,26 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cem.model.reserve import Order
 from cem.model.series import Floats
 
 # Prices that differ by less than a tenth of a cent count as one.
 PRICE_DIGITS = 3
 
 
-@dataclass(frozen=True)
-class Ask:
-    """The points of a `reserve` request."""
-
-    hold_increase_w: float = 0
-    hold_decrease_w: float = 0
-    call_w: float = 0
-
-    def points(self) -> dict[str, float]:
-        return {
-            "HoldIncreaseW": self.hold_increase_w,
-            "HoldDecreaseW": self.hold_decrease_w,
-            "CallW": self.call_w,
-        }
+def as_points(order: Order) -> dict[str, float]:
+    return {
+        "HoldIncreaseW": order.hold_increase_w,
+        "HoldDecreaseW": order.hold_decrease_w,
+        "CallW": order.call_w,
+    }
 
 
 @dataclass(frozen=True)
@@ -60,15 +53,15 @@ class Split:
     """The largest call that each could follow with these holds."""
     decrease_w: Floats
 
-    def asks(self) -> list[Ask]:
+    def asks(self) -> list[Order]:
         columns = (self.hold_increase_w, self.hold_decrease_w, self.call_w)
-        return list(map(Ask, *(column.round(1).tolist() for column in columns)))
+        return list(map(Order, *(column.round(1).tolist() for column in columns)))
 
-    def total(self) -> Ask:
-        return Ask(*(float(c.sum()) for c in (self.hold_increase_w, self.hold_decrease_w, self.call_w)))
+    def total(self) -> Order:
+        return Order(*(float(c.sum()) for c in (self.hold_increase_w, self.hold_decrease_w, self.call_w)))
 
 
-def split(ask: Ask, room: Room) -> Split:
+def split(ask: Order, room: Room) -> Split:
     up, down = room.increase, room.decrease
     down_w = _hold(ask.hold_decrease_w, down, up, room.span_w, room)
     up_w = _hold(ask.hold_increase_w, up, down, room.span_w - down_w, room)

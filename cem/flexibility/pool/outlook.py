@@ -16,6 +16,8 @@ from cem.model.series import Floats
 STEPS = 96
 # A gateway publishes its indicator at least each minute.
 STALE_S = 600
+# Only these follow a call of `reserve`.
+ROLES = ("pv", "battery")
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,11 @@ class Bid:
         start = datetime.fromisoformat(offers.time[0])
         if start.tzinfo is None or start.timestamp() % QUARTER_S:
             raise ValueError("its first time is no quarter hour")
-        tables = [[table[m] for m in DURATIONS_MIN] for table in (offers.increase_w, offers.decrease_w)]
-        return cls(start.timestamp(), offers.issued_at.timestamp(), np.array(tables), offers.probability)
+        others_w = sum(
+            np.array(device.rows()) for device in offers.devices.values() if device.role not in ROLES
+        )
+        offers_w = np.maximum(0, np.array(offers.rows()) - others_w)
+        return cls(start.timestamp(), offers.issued_at.timestamp(), offers_w, offers.probability)
 
     def from_on(self, start: float) -> Floats:
         """0 where it says nothing."""

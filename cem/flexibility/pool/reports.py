@@ -44,10 +44,16 @@ class InForce(Published):
     function: str
 
 
+class Members(Published):
+    levels: Annotated[int, Field(ge=1, le=1000)]
+
+
 class State(Published):
     grid_w: Signed | None
     reserve: Reserve | None = None
     requests: tuple[InForce, ...] = ()
+    members: Members | None = None
+    """Of a pool."""
 
 
 class Reply(Published):
@@ -56,19 +62,31 @@ class Reply(Published):
     reason: str = ""
 
 
-class Offers(Published):
+class Tables(Published):
+    increase_w: dict[int, list[Size]] = Field(default_factory=dict)
+    decrease_w: dict[int, list[Size]] = Field(default_factory=dict)
+
+    def rows(self) -> list[list[list[float]]]:
+        """By direction, duration and first step."""
+        return [[table.get(m, []) for m in DURATIONS_MIN] for table in (self.increase_w, self.decrease_w)]
+
+
+class Device(Tables):
+    role: str
+
+
+class Offers(Tables):
     """The indicator. Without a plan it has no `time`."""
 
     issued_at: AwareDatetime
     step_min: Literal[15]
     time: Annotated[tuple[str, ...], Field(max_length=MAX_STEPS)] = ()
     probability: Annotated[float, Field(ge=0, le=1)] = 0
-    increase_w: dict[int, list[Size]] = Field(default_factory=dict)
-    decrease_w: dict[int, list[Size]] = Field(default_factory=dict)
+    devices: dict[str, Device] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _aligned(self) -> Self:
-        for table in (self.increase_w, self.decrease_w):
-            if any(len(table.get(minutes, ())) != len(self.time) for minutes in DURATIONS_MIN):
+        for tables in (self, *self.devices.values()):
+            if any(len(row) != len(self.time) for side in tables.rows() for row in side):
                 raise ValueError("its offers do not match its times")
         return self

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from cem.flexibility.pool.member import Member
-from cem.flexibility.pool.merit import PRICE_DIGITS, Ask, Room, Side, split
+from cem.flexibility.pool.merit import PRICE_DIGITS, Room, Side, split
 from cem.flexibility.pool.reports import Reserve
+from cem.model.reserve import Order
 from cem.model.series import Floats
 
 
-def as_one(members: Sequence[Member], room: Room, ask: Ask) -> Reserve:
+def as_one(members: Sequence[Member], room: Room, ask: Order) -> Reserve:
     """Of the members that take part, so nothing in it is limited or implausible."""
     reports = [(member.reserve, member.cap_w) for member in members if member.reserve]
     shares = split(ask, room)

@@ -6,10 +6,11 @@ from cem.config.plugins import tool
 from cem.config.pool.file import BROKERS, PoolConfig
 from cem.errors import BadInput
 from cem.flexibility.pool.member import LEAST_W, NOTHING, OF_ASK
-from cem.flexibility.pool.merit import Ask
+from cem.flexibility.pool.merit import as_points
 from cem.flexibility.pool.whole import as_one
 from cem.model.decision import Outcome, Verdict
 from cem.model.request import Answer, Request
+from cem.model.reserve import Headroom, Order, Reserve
 from cem.runtime import documents
 from cem.runtime.answers import Answers
 from cem.runtime.book import Book
@@ -23,6 +24,7 @@ from cem.runtime.pool.catalogue import Catalogue
 from cem.runtime.pool.roster import Connect, Roster
 from cem.runtime.ports import GridPort, Incoming
 from cem.runtime.replies import final_answer
+from cem.runtime.reserve import ReserveProof
 from cem.runtime.store import Store
 from cem.runtime.tracker import Tracker
 from cem.runtime.upstreams import Upstreams
@@ -129,6 +131,7 @@ class Aggregator:
         commitments = Commitments(store, answers, self.timeline)
         self.desk = Desk(site, store, self.book, commitments, answers, self.timeline, self._rehearse, False)
         self.roster = Roster(store, self.timeline, self.config.file)
+        self._proof = ReserveProof(store, self.timeline)
         self.catalogue = Catalogue(store, self.timeline, self.faults, self.upstreams.show)
 
     async def _start_upstreams(self) -> None:
@@ -168,7 +171,7 @@ class Aggregator:
         self.store.put("timeline", "mark", self.timeline.saved())
         self.book.advance(now)
         first = self._prevailing()
-        ask = Ask(*(first.number(point) or 0 for point in NOTHING.points())) if first else NOTHING
+        ask = Order.of(first)
         if due or (ask != self._asked and now - self._changed_at >= LEAST_GAP_S):
             self._changed_at = self._changed_at if ask == self._asked else now
             self._asked, self._given, self._dispatched_at = ask, self.roster.dispatch(ask, self._link), now
@@ -179,11 +182,13 @@ class Aggregator:
         )
         self._tracker.review({})
 
-    def _outcome(self, request: Request, ask: Ask) -> Outcome:
+    def _outcome(self, request: Request, ask: Order) -> Outcome:
         seen, given = self.roster.seen(), self._given
         astray = [
             f"the members show {point} {seen_w:.0f} instead of {given_w:.0f}"
-            for (point, seen_w), given_w in zip(seen.points().items(), given.points().values(), strict=True)
+            for (point, seen_w), given_w in zip(
+                as_points(seen).items(), as_points(given).values(), strict=True
+            )
             if abs(seen_w - given_w)
             > max(OF_ASK * abs(given_w), LEAST_W * max(1, self.roster.ordered) ** 0.5)
         ]
@@ -194,7 +199,7 @@ class Aggregator:
         short = [
             f"{point} {given_w:.0f} of {asked_w:.0f}"
             for (point, asked_w), given_w in zip(
-                self._asked.points().items(), given.points().values(), strict=True
+                as_points(self._asked).items(), as_points(given).values(), strict=True
             )
             if abs(asked_w - given_w) > 1
         ]
@@ -204,6 +209,8 @@ class Aggregator:
 
     def _publish(self) -> None:
         reserve = as_one(list(self.roster.taking_part().values()), self.roster.room(), self._asked)
+        headroom = Headroom(reserve.increase_w, reserve.decrease_w)
+        self._proof.meter(Reserve(self._prevailing(), headroom=headroom), reserve.delivered_w)
         state = documents.state_document(None, {}, self.book, self.timeline, self.faults.active)
         state |= {
             "grid_w": round((reserve.baseline_w or 0) + (reserve.delivered_w or 0), 1),

@@ -45,7 +45,7 @@ class Catalogue:
             return
         start = self._timeline.clock.wall() // QUARTER_S * QUARTER_S
         callable_w = {
-            name: min(member.cap_w, member.reserve.rated_w)
+            name: member.cap_w
             for name, member in roster.members.items()
             if member.reserve and member.barred_until <= self._timeline.now()
         }

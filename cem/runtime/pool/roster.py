@@ -12,8 +12,9 @@ from pydantic import ValidationError
 from cem.config.pool.file import PoolFile
 from cem.config.validate import shown
 from cem.flexibility.pool.member import NOTHING, SILENT_S, UNHEARD, Member, room_of
-from cem.flexibility.pool.merit import Ask, Room, split
+from cem.flexibility.pool.merit import Room, as_points, split
 from cem.flexibility.pool.reports import Reply, State
+from cem.model.reserve import Order
 from cem.runtime.clock import Timeline
 from cem.runtime.faults import Faults
 from cem.runtime.store import Store
@@ -108,10 +109,10 @@ class Roster:
         fit = [(name, member) for name, member in self.members.items() if not member.out]
         return dict(sorted(fit, key=lambda named: named[1].served_at))
 
-    def seen(self) -> Ask:
+    def seen(self) -> Order:
         """What the members hold and deliver."""
         reports = [member.reserve for member in self.taking_part().values() if member.reserve]
-        return Ask(
+        return Order(
             sum(report.hold_increase_w for report in reports),
             sum(report.hold_decrease_w for report in reports),
             sum(report.delivered_w or 0 for report in reports),
@@ -121,7 +122,7 @@ class Roster:
         keys = self._file.dispatch
         return room_of(list(self.taking_part().values()), keys.margin, keys.least_share)
 
-    def dispatch(self, ask: Ask, link: Link) -> Ask:
+    def dispatch(self, ask: Order, link: Link) -> Order:
         """Returns how much of it has been given out."""
         for member in self.members.values():
             # Not during a call: handing one over shows as an error while the two members ramp.
@@ -137,13 +138,15 @@ class Roster:
             before, member.ask = member.ask, asks.get(name, NOTHING)
             # Zeros instead of a release, which the member would write to its disk each time.
             if member.ask != NOTHING or before != NOTHING or member.serves(self._file.pool.actor):
-                link.send(name, {"points": member.ask.points(), **envelope})
+                link.send(name, {"points": as_points(member.ask), **envelope})
         return shares.total()
 
     def summary(self) -> dict[str, object]:
         out = {name: member.out for name, member in self.members.items() if member.out}
         return {
             "count": len(self.members),
+            "levels": 1
+            + max((member.levels for member in self.members.values() if not member.out), default=0),
             "taking_part": len(self.members) - len(out),
             "ordered": self.ordered,
             "out": dict(list(out.items())[:NAMED]),

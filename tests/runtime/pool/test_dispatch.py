@@ -44,9 +44,9 @@ async def test_a_call_goes_to_the_cheapest_and_is_answered_once_it_is_metered(hu
 async def test_orders_go_out_every_3_s_and_end_with_the_request(hub):
     await three(hub)
     await call(hub, 30, call=1000, revert=31)
-    assert (hub.models["a"].orders, delivered(hub)) == (10, [1000, 0, 0])
+    assert (hub.models["a"].orders, delivered(hub)) == (11, [1000, 0, 0])
     await hub.run(30)
-    assert (hub.models["a"].orders, delivered(hub)) == (11, [0, 0, 0])
+    assert (hub.models["a"].orders, delivered(hub)) == (12, [0, 0, 0])
 
 
 async def test_a_flood_of_calls_does_not_reach_the_members(hub):
@@ -200,3 +200,40 @@ async def test_pools_nest_and_one_stands_in_for_another(hub):
     await hub.crash("east")
     await hub.run(21)
     assert delivered(hub) == [0, 0, -2000, -2000] and out(top) == {"east": "silent"}
+
+
+async def test_a_pool_gets_the_time_to_replace_its_own_member(hub):
+    await three(hub)
+    top = await hub.start("top", ["pool"])
+    await hub.run(2)
+    hub.models["a"].ramp_w = 0
+    await call(hub, 40, "top", call=3000)
+    assert delivered(hub) == [0, 2000, 1000] and not out(top)
+
+
+async def test_pools_in_a_circle_leave_each_other_out(hub):
+    await three(hub)
+    pools = [await hub.start("x", ["y", "a"]), await hub.start("y", ["x", "b"])]
+    await hub.run(60)
+    assert max(pool.shown["state"]["reserve"]["increase_w"] for pool in pools) <= 10000
+    assert "is this pool among its members?" in str(list(map(out, pools)))
+
+
+async def test_small_calls_go_to_few_members_in_turn(hub):
+    hub.models |= {name: ModelSite(battery_w=5000) for name in "abcd"}
+    await hub.start("pool", list(hub.models))
+    await call(hub, 8, call=800)
+    assert delivered(hub) == [500, 300, 0, 0]
+    await call(hub, call=0)
+    await call(hub, call=800)
+    assert delivered(hub) == [0, 0, 500, 300]
+
+
+async def test_each_quarter_hour_of_delivery_is_journalled(hub):
+    hub.clock.offset += 860 - hub.clock.wall() % 900
+    pool = await three(hub)
+    await call(hub, 40, call=18000)
+    await pool.store.flush()
+    (quarter,) = read_journal(hub.folder / "pool" / FILE_NAME, ["event"], 1)
+    assert quarter["called_increase_wh"] == approx(18000 * quarter["seconds"] / 3600, abs=0.1)
+    assert quarter["delivered_increase_wh"] == approx(12000 * 38 / 3600, abs=0.1)

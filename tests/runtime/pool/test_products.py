@@ -104,3 +104,10 @@ async def test_the_products_of_a_pool_are_offers_to_the_one_above(hub):
         assert product(top, minutes, NOON + 4 * 3600)["power_w"] == 4 * each_w
     await hub.pools.pop("pool").stop()
     assert pool.shown["products"]["products"] == [] and "time" not in pool.shown["flexibility"]
+
+
+async def test_what_only_a_heat_pump_could_give_is_no_reserve(hub):
+    model = offering()
+    devices = {role: indicator(NOON, lambda *_: 1500) | {"role": role} for role in ("battery", "heat_pump")}
+    model.indicator = lambda wall: indicator(wall, lambda *_: 5000) | {"devices": devices}
+    assert product(await pool_of(hub, [model]), 60, NOON)["power_w"] == 3500

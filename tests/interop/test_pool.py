@@ -1,0 +1,84 @@
+"""Pools and a real gateway on mosquitto."""
+
+import asyncio
+import re
+import signal
+import sys
+
+from cem.runtime.pool.aggregator import Aggregator
+from plugfest.sim.battery import Battery
+from plugfest.sim.meter import Meter
+from tests.support.bench import until
+from tests.support.broker import Mosquitto
+from tests.support.files import ROOT
+from tests.support.pool import Hub, order
+
+
+async def test_two_levels_on_two_brokers_and_the_loss_of_one(bench, mosquitto, tmp_path):
+    (tmp_path / "below").mkdir()
+    below, hub, battery = Mosquitto(tmp_path / "below").start(), Hub(tmp_path), Battery(10000, 5000)
+    above, listener = {"port": mosquitto.start().port}, mosquitto.listen()
+
+    async def run_until(condition):
+        async with asyncio.timeout(60):
+            while not condition():
+                await bench.run(1)
+                await asyncio.sleep(0.12)
+                await hub.tick_pools()
+
+    def top():
+        return (listener.seen("state") or [{}])[-1].get("reserve", {})
+
+    try:
+        devices = {"grid": Meter(), "battery": battery}
+        await bench.start(devices, site={"id": "flat"}, mqtt={"port": below.port}, flexibility={})
+        for config in (
+            hub.write("street", ["flat"], mqtt=above, members_mqtt={"port": below.port}),
+            hub.write("house", ["street"], mqtt=above),
+        ):
+            pool = hub.pools[config.file.pool.id] = Aggregator(config, bench.clock)
+            await pool.start()
+        await run_until(lambda: top().get("increase_w", 0) > 3000)
+        listener.publish("cem/house/request/aggregator/reserve", body := order(bench.clock, 3000, id="1"))
+        await run_until(lambda: "applied" in listener.statuses(body, "aggregator"))
+        assert bench.house.grid_w == 3000 and top()["delivered_w"] == 3000
+        await run_until(lambda: hub.pools["street"].shown.get("products", {}).get("members") == 1)
+
+        below.stop()
+        await run_until(lambda: listener.statuses(body, "aggregator")[-1] == "partial")
+        assert top()["increase_w"] == 0 and "members' broker" in hub.pools["street"].faults.active
+        below.start()
+        await run_until(lambda: listener.statuses(body, "aggregator")[-1] == "applied")
+        assert bench.house.grid_w == 3000
+        assert [pool.faults.active for pool in hub.pools.values()] == [{}, {}]
+    finally:
+        await hub.close()
+        below.stop()
+
+
+async def test_the_process_under_the_access_list_of_the_manual(mosquitto, tmp_path):
+    (access,) = re.findall(r"```\n(user valley\n.*?)```", (ROOT / "docs" / "pools.md").read_text(), re.DOTALL)
+    # The test's own client has no name, and may do anything.
+    (tmp_path / "acl").write_text("topic readwrite #\n" + access.replace("valley", "house"))
+    listener, hub = mosquitto.start(f"acl_file {tmp_path}/acl").listen(), Hub(tmp_path)
+    keys = {"mqtt": {"port": mosquitto.port, "username": "house"}}
+    hub.write("house", ["a"], **keys)
+    process = await asyncio.create_subprocess_exec(
+        sys.executable, "-m", "cem", "pool", "run", tmp_path / "house.yaml"
+    )
+
+    def left_out():
+        for name in "ab":
+            listener.publish(f"cem/{name}/state", {"grid_w": 0})
+        return (listener.seen("state") or [{}])[-1].get("members", {}).get("out")
+
+    try:
+        await until(lambda: left_out() == {"a": "lets nobody request reserve"}, 60)
+        hub.write("house", ["b"], **keys)
+        process.send_signal(signal.SIGHUP)
+        await until(lambda: left_out() == {"b": "lets nobody request reserve"})
+    finally:
+        process.terminate()
+    assert await process.wait() == 0
+    await until(lambda: listener.texts("status")[-1] == "offline")
+    assert listener.seen("products")[-1]["products"] == []
