@@ -48,7 +48,7 @@ def test_the_correlation_is_measured_from_past_errors(cem, tmp_path, correlation
     # Skewed errors of unequal members, with nights and gaps.
     errors = (np.exp(scores) - 1) * [1, 50, 2000] * (np.arange(900)[:, None] % 3 > 0)
     rows = [f"day {i};{a:.3f};{b:.1f};{f'{c:.0f}' if i % 5 else ''}" for i, (a, b, c) in enumerate(errors)]
-    (tmp_path / "errors.csv").write_text("When;A;b;c\n" + "\n".join(rows).replace(".", ","))
+    (tmp_path / "errors.csv").write_text("When;A;b;c\n" + "\n".join(rows).replace(".", ",") + "\nTotal;x;1;1")
     members = "members:\n" + "".join(f"  {name}: {SUN}, weather: w}}\n" for name in "abc")
     found = cem("offer", "weathers: {w: {errors: errors.csv}}\n" + members, "--json")
     measured = found["correlations"]["w"]

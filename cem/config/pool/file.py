@@ -53,7 +53,8 @@ class Member(Schema):
     quantiles_w: Annotated[dict[str, Power], Field(min_length=1), AfterValidator(_rising)] | None = None
     forecast: LocalFile | None = None
     """A series with columns such as `p10_w`."""
-    outage_probability: Share | None = None
+    outage_probability: Share = 0
+    """Defaults to that of the pool."""
     weather: Name | None = None
     """Members that name none share one."""
 
@@ -114,7 +115,7 @@ class PoolFile(Schema):
     members: dict[Name, Member] = Field(min_length=1)
 
     def outage_of(self, member: Member) -> float:
-        return self.outage_probability if member.outage_probability is None else member.outage_probability
+        return (member if "outage_probability" in member.model_fields_set else self).outage_probability
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,8 @@ from cem.config.series.numbers import decimal_mark, is_number, read_numbers, wit
 from cem.config.series.table import Table, plain
 from cem.model.series import Floats
 
+SUMMARY = re.compile(r"((grand )?total|sum|summe|somme|gesamt|mean|average|mittel(wert)?):?", re.IGNORECASE)
+
 
 def as_name(header: str) -> str:
     """`Lower [kW]` is `lower_kw`."""
@@ -24,7 +26,7 @@ def number_rows(
     names, width = {place: as_name(table.header[place]) for place in places}, len(table.header)
     for line, row in table.rows():
         found = [without_unit([row[place].strip()], name)[0] for place, name in names.items()]
-        if any(map(is_number, found)):
+        if any(map(is_number, found)) and not SUMMARY.fullmatch(row[0].strip()):
             if "".join(row[width:]).strip():
                 raise table.problem(line, f"has {len(row)} cells, but the header has {width}")
             lines.append(line)
