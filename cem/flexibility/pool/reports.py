@@ -86,7 +86,8 @@ class Offers(Tables):
 
     @model_validator(mode="after")
     def _aligned(self) -> Self:
-        for tables in (self, *self.devices.values()):
+        every: list[Tables] = [self, *self.devices.values()]
+        for tables in every:
             if any(len(row) != len(self.time) for side in tables.rows() for row in side):
                 raise ValueError("its offers do not match its times")
         return self
