@@ -17,7 +17,9 @@ from tests.support.pool import Hub, order
 async def test_two_levels_on_two_brokers_and_the_loss_of_one(bench, mosquitto, tmp_path):
     (tmp_path / "below").mkdir()
     below, hub, battery = Mosquitto(tmp_path / "below").start(), Hub(tmp_path), Battery(10000, 5000)
-    above, listener = {"port": mosquitto.start().port}, mosquitto.listen()
+    # Time runs ahead of the sockets here, so nobody is to be barred for being late.
+    above = {"mqtt": {"port": mosquitto.start().port}, "dispatch": {"patience_s": 300}}
+    listener = mosquitto.listen()
 
     async def run_until(condition):
         async with asyncio.timeout(60):
@@ -33,8 +35,8 @@ async def test_two_levels_on_two_brokers_and_the_loss_of_one(bench, mosquitto, t
         devices = {"grid": Meter(), "battery": battery}
         await bench.start(devices, site={"id": "flat"}, mqtt={"port": below.port}, flexibility={})
         for config in (
-            hub.write("street", ["flat"], mqtt=above, members_mqtt={"port": below.port}),
-            hub.write("house", ["street"], mqtt=above),
+            hub.write("street", ["flat"], **above, members_mqtt={"port": below.port}),
+            hub.write("house", ["street"], **above),
         ):
             pool = hub.pools[config.file.pool.id] = Aggregator(config, bench.clock)
             await pool.start()

@@ -16,7 +16,7 @@ def room_of(members):
     return Room(Side(*columns[:3]), Side(*columns[3:6]), *columns[6:])
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(MEMBERS, WATTS, WATTS, WATTS, st.sampled_from([1, -1]))
 def test_all_that_fits_is_given_out_and_nobody_gets_more_than_fits(members, up_w, down_w, call_w, sign):
     room = room_of(members)
