@@ -5,7 +5,7 @@ import socket
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage, MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
@@ -25,8 +25,6 @@ KEEPALIVE_S = 20
 MAX_BACKLOG = 32
 # Larger than any request, so that those a little too large still get their answer.
 MAX_PACKET_BYTES = 4 * 1024 * 1024
-
-C = TypeVar("C", bound="Connection")
 
 
 class BrokerError(JobFailed):
@@ -147,7 +145,10 @@ class Connection:
         client.connect(settings.host, settings.effective_port, KEEPALIVE_S, **options)
         if isinstance(wire := client.socket(), socket.socket):
             wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        client.loop_start()
+        self._begin()
+
+    def _begin(self) -> None:
+        self._client.loop_start()
 
     def _received(self, _client: Client, _data: object, message: MQTTMessage) -> None:
         self._backlog.acquire()
@@ -182,7 +183,7 @@ class Connection:
             self._loop.call_soon_threadsafe(callback, *arguments)
 
 
-async def connect(settings: Mqtt, make: Callable[[bool], C]) -> C:
+async def connect(settings: Mqtt, make: Callable[[bool], Connection]) -> Connection:
     """Try MQTT 5 and then 3.1.1, as far as the settings allow. `make` is told whether it is 5."""
     protocol = "3.1.1" if settings.embedded else str(settings.protocol)
     versions = [True, False] if protocol == "auto" else [protocol == "5"]

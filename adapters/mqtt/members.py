@@ -2,43 +2,20 @@
 
 import asyncio
 import json
-import threading
 from collections.abc import Callable, Collection, Mapping
-from functools import partial
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import MQTTMessage
 
 from adapters.mqtt import topics
 from adapters.mqtt.connection import BrokerError, Connection, connect
 from adapters.mqtt.retry import stay_connected
 from adapters.mqtt.settings import Mqtt
+from adapters.mqtt.threadless import Threadless
 from cem.runtime.faults import Faults
 
 FAULT = "members' broker"
 # Each subscription brings retained messages, and a broker drops what overflows a client's queue.
 MEMBERS_AT_A_TIME = 25
-COLLECT_S = 0.1
-
-
-class _Inbox(Connection):
-    """Keeps each topic's latest message until it is collected, so a busy pool never reads a backlog."""
-
-    def __init__(self, settings: Mqtt, version_5: bool) -> None:
-        super().__init__(settings, lambda _: None, version_5=version_5)
-        self._latest: dict[str, MQTTMessage] = {}
-        self._lock = threading.Lock()
-
-    def collect(self) -> dict[str, MQTTMessage]:
-        """In the order of arrival."""
-        with self._lock:
-            latest, self._latest = self._latest, {}
-        return latest
-
-    def _received(self, _client: Client, _data: object, message: MQTTMessage) -> None:
-        topic = message.topic
-        with self._lock:
-            self._latest.pop(topic, None)
-            self._latest[topic] = message
 
 
 class MqttMembers:
@@ -72,12 +49,11 @@ class MqttMembers:
             await asyncio.wait([self._task])
 
     async def _serve(self) -> None:
-        connection = await connect(self._settings, partial(_Inbox, self._settings))
+        connection = await connect(
+            self._settings, lambda five: Threadless(self._settings, self._received, version_5=five)
+        )
         self._connection = connection
-        jobs = [
-            asyncio.create_task(job)
-            for job in (connection.lost.wait(), self._subscribe(connection), self._collect(connection))
-        ]
+        jobs = [asyncio.create_task(job) for job in (connection.lost.wait(), self._subscribe(connection))]
         try:
             done, _ = await asyncio.wait(jobs, return_when=asyncio.FIRST_COMPLETED)
             await done.pop()
@@ -108,11 +84,8 @@ class MqttMembers:
             self._faults.clear(FAULT)
             await self._changed.wait()
 
-    async def _collect(self, inbox: _Inbox) -> None:
-        while True:
-            await asyncio.sleep(COLLECT_S)
-            for topic, message in inbox.collect().items():
-                _, name, kind, *_ = topic.split("/")
-                # A state that somebody has retained says nothing of the present.
-                if not message.retain or kind in ("status", "flexibility"):
-                    self._heard(name, kind, bytes(message.payload))
+    def _received(self, message: MQTTMessage) -> None:
+        _, name, kind, *_ = message.topic.split("/")
+        # A state that somebody has retained says nothing of the present.
+        if not message.retain or kind in ("status", "flexibility"):
+            self._heard(name, kind, bytes(message.payload))

@@ -5,6 +5,11 @@ import re
 import signal
 import sys
 
+import trustme
+
+from adapters.mqtt.members import MqttMembers
+from adapters.mqtt.settings import Mqtt, Tls
+from cem.runtime.faults import Faults
 from cem.runtime.pool.aggregator import Aggregator
 from plugfest.sim.battery import Battery
 from plugfest.sim.meter import Meter
@@ -84,3 +89,29 @@ async def test_the_process_under_the_access_list_of_the_manual(mosquitto, tmp_pa
     assert await process.wait() == 0
     await until(lambda: listener.texts("status")[-1] == "offline")
     assert listener.seen("products")[-1]["products"] == []
+
+
+async def test_bursts_pass_both_ways_over_tls(mosquitto, tmp_path):
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(ca := tmp_path / "ca.pem")
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(
+        own := tmp_path / "own.pem"
+    )
+    listener = mosquitto.start(f"cafile {ca}\ncertfile {own}\nkeyfile {own}").listen([str(ca)])
+    listener.publish("cem/house/flexibility", {"large": "x" * 200_000}, retain=True)
+    listener.publish("cem/house/state", {"stale": True}, retain=True)
+    heard = []
+    settings = Mqtt(port=mosquitto.port, tls=Tls(ca=ca))
+    link = MqttMembers(settings, "aggregator", lambda *message: heard.append(message), Faults())
+    link.follow([*(f"site-{number}" for number in range(60)), "house"])
+    try:
+        await until(lambda: heard)
+        for number in range(600):
+            listener.client.publish("cem/house/state", str(number))
+        # More than a socket takes at once.
+        for _ in range(100):
+            link.send("house", {"large": "x" * 100_000})
+        await until(lambda: len(heard) == 601 and len(listener.texts("request/aggregator/reserve")) == 100)
+    finally:
+        await link.close()
+    assert [int(payload) for _, _, payload in heard[1:]] == list(range(600))

@@ -77,8 +77,9 @@ class Aggregator:
         lost = self.roster.review()
         if not self.roster.gathered:
             return
-        # Ticks are not exactly a second apart.
-        self._decide(due=lost or now - self._dispatched_at > CYCLE_S - 0.5)
+        # Ticks are not exactly a second apart. After a new call, the next is awaited for a whole cycle.
+        due = now - self._dispatched_at > CYCLE_S - 0.5 and now - self._changed_at >= CYCLE_S
+        self._decide(due=due or lost)
         self.catalogue.tick(self.config, self.roster)
         self._publish()
         if now - self._flushed_at >= FLUSH_EVERY_S:
