@@ -12,9 +12,11 @@ from adapters.hosts import is_loopback
 from adapters.web.api import ROOT, Api
 from adapters.web.dashboard.routes import Dashboard
 from adapters.web.guard import Guard
+from adapters.web.history import History
 from adapters.web.listener import Listener
 from adapters.web.login import Login
-from adapters.web.openapi import openapi
+from adapters.web.monitoring import Monitoring
+from adapters.web.openapi.document import openapi
 from adapters.web.owner import OwnerApi
 from adapters.web.settings import Http, check
 from adapters.web.sgr.routes import Product
@@ -74,7 +76,7 @@ class HttpUpstream:
 
     def _application(self) -> web.Application:
         on_loopback = is_loopback(self._settings.host)
-        description = json.dumps(openapi(on_loopback))
+        description = json.dumps(openapi(on_loopback, self._login.cookie))
 
         async def describe(_: web.Request) -> web.Response:
             return web.json_response(text=description)
@@ -87,6 +89,8 @@ class HttpUpstream:
                 *self._login.routes(),
                 *OwnerApi(self._port).routes(),
                 *self.dashboard.routes(),
+                *History(self._port).routes(),
+                *Monitoring(self._port, self._shown).routes(),
                 web.get(f"{ROOT}/openapi.json", describe),
                 *Product(self._port, self._shown, self._settings.sgr).routes(),
             ]
