@@ -16,6 +16,7 @@ from cem.runtime.answers import Answers
 from cem.runtime.book import Book
 from cem.runtime.clock import Clock, Timeline
 from cem.runtime.commitments import Commitments
+from cem.runtime.counters import Counters
 from cem.runtime.desk import Desk
 from cem.runtime.faults import Faults
 from cem.runtime.outbox import Outbox
@@ -153,6 +154,7 @@ class Aggregator:
             settings=self.desk.settings,
             owner=Owner(site, self.store, self.timeline, lambda: None),
             cycle=lambda: None,
+            counters=Counters(self.timeline),
             observing=False,
         )
         await self.upstreams.start(site, port)
