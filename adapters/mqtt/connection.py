@@ -145,7 +145,10 @@ class Connection:
         client.connect(settings.host, settings.effective_port, KEEPALIVE_S, **options)
         if isinstance(wire := client.socket(), socket.socket):
             wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        client.loop_start()
+        self._begin()
+
+    def _begin(self) -> None:
+        self._client.loop_start()
 
     def _received(self, _client: Client, _data: object, message: MQTTMessage) -> None:
         self._backlog.acquire()

@@ -10,6 +10,7 @@ from adapters.mqtt import topics
 from adapters.mqtt.connection import BrokerError, Connection, connect
 from adapters.mqtt.retry import stay_connected
 from adapters.mqtt.settings import Mqtt
+from adapters.mqtt.threadless import Threadless
 from cem.runtime.faults import Faults
 
 FAULT = "members' broker"
@@ -23,6 +24,9 @@ class MqttMembers:
     def __init__(
         self, settings: Mqtt, actor: str, heard: Callable[[str, str, bytes], None], faults: Faults
     ) -> None:
+        if settings.protocol == "auto":
+            # MQTT 5 adds nothing at QoS 0, and its properties are most of what a message costs in paho.
+            settings = settings.model_copy(update={"protocol": "3.1.1"})
         self._settings, self._actor, self._heard, self._faults = settings, actor, heard, faults
         self._names: list[str] = []
         self._changed = asyncio.Event()
@@ -46,7 +50,7 @@ class MqttMembers:
 
     async def _serve(self) -> None:
         connection = await connect(
-            self._settings, lambda five: Connection(self._settings, self._received, version_5=five)
+            self._settings, lambda five: Threadless(self._settings, self._received, version_5=five)
         )
         self._connection = connection
         jobs = [asyncio.create_task(job) for job in (connection.lost.wait(), self._subscribe(connection))]
