@@ -1,0 +1,82 @@
+"""Feeds a parser with changed samples. It may take them or raise its own error, and nothing else."""
+
+import random
+import signal
+import time
+import traceback
+import warnings
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from tests.faults.fuzz.mutations import in_bytes
+from tests.faults.fuzz.targets import TARGETS
+
+HANG_S = 10
+MAX_MESSAGE = 20_000
+
+
+class Hang(BaseException):
+    """No parser catches it."""
+
+
+@dataclass
+class Tally:
+    outcomes: Counter = field(default_factory=Counter)
+    findings: dict = field(default_factory=dict)
+    """By what was raised where, the file that holds the first such input."""
+    slowest_s: float = 0
+
+
+def attempt(target, path):
+    """`taken`, `refused`, or what is wrong."""
+    try:
+        with warnings.catch_warnings():
+            # A warning would reach the user's terminal.
+            warnings.simplefilter("error")
+            warnings.simplefilter("ignore", ResourceWarning)
+            target.parse(path)
+    except target.error as error:
+        message = str(error)
+        if not 0 < len(message) <= MAX_MESSAGE:
+            return f"a message of {len(message)} characters: {message[:150]!a}"
+        if message != message.encode(errors="replace").decode():
+            return f"a message that is not UTF-8, from {_origin(error)}"
+        return "refused"
+    except (Exception, Hang) as error:
+        return f"{type(error).__name__} at {_origin(error)}"
+    return "taken"
+
+
+def fuzz(name, rounds, folder, seed=0):
+    """A round depends only on its number, the seed and the samples."""
+    target, tally = TARGETS[name], Tally()
+    samples, path = target.samples(folder), folder / f"input{target.suffix}"
+    before = signal.signal(signal.SIGVTALRM, _hang)
+    for number in range(rounds if samples else 0):
+        chance = random.Random(f"{name} {seed} {number}")
+        sample, other = chance.choices(samples, k=2)
+        data = in_bytes(chance, sample) if number % 4 == 3 else target.mutate(chance, sample, other)
+        path.write_bytes(data)
+        started = time.process_time()
+        signal.setitimer(signal.ITIMER_VIRTUAL, HANG_S)
+        outcome = attempt(target, path)
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        tally.slowest_s = max(tally.slowest_s, time.process_time() - started)
+        tally.outcomes[outcome if outcome in ("taken", "refused") else "failed"] += 1
+        if outcome not in ("taken", "refused", *tally.findings):
+            tally.findings[outcome] = path.rename(folder / f"{name}-{number}{target.suffix}")
+    signal.signal(signal.SIGVTALRM, before)
+    return tally
+
+
+def _hang(*_):
+    raise Hang
+
+
+def _origin(error):
+    frames = traceback.extract_tb(error.__traceback__)
+    ours = [
+        frame for frame in frames if "site-packages" not in frame.filename and "/lib/" not in frame.filename
+    ]
+    return " < ".join(f"{Path(frame.filename).name}:{frame.lineno}" for frame in ours[:0:-1][:3])
