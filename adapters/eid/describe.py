@@ -23,6 +23,8 @@ from cem.config.references import literal_secret_warning
 from cem.errors import BadInput
 
 MAX_POINTS = 5000
+# Of all points, where each value of an array counts as one.
+MAX_CHARACTERS = 4_000_000
 # By name, so that a Modbus device loads no MQTT library.
 _INTERFACES = {
     "modbusInterface": ("modbus", "Modbus"),
@@ -55,7 +57,7 @@ def check(path: Path) -> tuple[str, list[str]]:
     product = load_product(path)
     interface = _interface(product)
     own = _own_points(interface, _offers(interface))
-    declared = [node["name"].text for node in product.root["configurationList"].children]
+    declared = dict.fromkeys(node["name"].text for node in product.root["configurationList"].children)
     for name, line in _settings_in(product.interface).items():
         if name not in declared:
             product.note(line, f"the setting {name} is used, but not declared")
@@ -78,12 +80,14 @@ def _interface(product: Product) -> Interface:
 
 
 def _offers(interface: Interface) -> list[Offer]:
-    product, found = interface.product, dict[str, Offer]()
+    product, found, characters = interface.product, dict[str, Offer](), 0
     for source in product.points:
         try:
             if not source.name or not source.profile.name:
                 raise Flaw(source.node, "it lacks a name")
-            for offer in list(interface.offers(source)):
+            offers = list(interface.offers(source))
+            characters += len(offers) * source.node.characters()
+            for offer in offers:
                 if earlier := found.get(offer.full_name):
                     raise Flaw(
                         source.node, f"the point on line {earlier.source.node.line} has this name already"
@@ -94,6 +98,10 @@ def _offers(interface: Interface) -> list[Offer]:
             product.note(line, f"{source.full_name} cannot be used: {_cause(flaw)}")
         if len(found) > MAX_POINTS:
             raise BadInput(product.at(source.node.line, f"it has more than {MAX_POINTS} points"))
+        if characters > MAX_CHARACTERS:
+            raise BadInput(
+                product.at(source.node.line, f"its arrays expand to more than {MAX_CHARACTERS} characters")
+            )
     return list(found.values())
 
 

@@ -11,6 +11,7 @@ from cem.config.functions import Point
 from cem.config.validate import shown
 from cem.errors import BadInput
 
+MAX_NAME = 200
 _TYPES = {
     "boolean": "boolean",
     "enum": "enum",
@@ -136,7 +137,7 @@ class Product:
         return " ".join(f"{self.root['manufacturerName'].text} {self.root['deviceName'].text}".split())
 
     def at(self, line: int, text: str) -> str:
-        return f"{self.path}:{line}: {text}"
+        return f"{self.path}:{line}: {text[:1000]}"
 
     def note(self, line: int, text: str) -> None:
         """A flaw that recurs is named once."""
@@ -154,13 +155,21 @@ def load_product(path: Path) -> Product:
         about = node["functionalProfile"]
         profile = Profile(
             node,
-            about["functionalProfileName"].text,
+            _name(product, about["functionalProfileName"]),
             about["functionalProfileIdentification/functionalProfileType"].text,
             {attribute["name"].text: attribute for attribute in node["genericAttributeList"].children},
         )
         product.profiles.append(profile)
         for element in node["dataPointList"].children:
-            product.points.append(DataPoint(element, profile, element["dataPoint/dataPointName"].text))
+            product.points.append(
+                DataPoint(element, profile, _name(product, element["dataPoint/dataPointName"]))
+            )
     if not product.points:
         raise BadInput(product.at(product.interface.line, "it describes no data point"))
     return product
+
+
+def _name(product: Product, node: Node) -> str:
+    if len(node.text) > MAX_NAME:
+        raise BadInput(product.at(node.line, f"a name may have {MAX_NAME} characters"))
+    return node.text

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from xml.parsers import expat
 
-from cem.config.text import MARKS
+from cem.config.text import MARKS, decode_as
 from cem.errors import BadInput
 
 # The largest official EID has 152 KiB, and nests 15 deep.
@@ -21,6 +21,8 @@ class Node:
     content: str = field(default="", repr=False)
     children: list["Node"] = field(default_factory=list, repr=False)
     absent: bool = False
+    first: dict[str, "Node"] = field(default_factory=dict, repr=False)
+    """The first child with each tag."""
 
     def __bool__(self) -> bool:
         return not self.absent
@@ -29,12 +31,9 @@ class Node:
         """The first element down a path such as `a/b`. One that is absent is false, and empty."""
         node = self
         for tag in path.split("/"):
-            for child in node.children:
-                if child.tag == tag:
-                    node = child
-                    break
-            else:
+            if tag not in node.first:
                 return Node(tag, node.line, absent=True)
+            node = node.first[tag]
         return node
 
     @property
@@ -46,6 +45,9 @@ class Node:
         """The only child, as in `<dataType><float32/></dataType>`."""
         return self.children[0] if self.children else Node("", self.line, absent=True)
 
+    def characters(self) -> int:
+        return len(self.tag) + len(self.text) + sum(child.characters() for child in self.children)
+
     def all(self, tag: str) -> list["Node"]:
         return [child for child in self.children if child.tag == tag]
 
@@ -55,7 +57,8 @@ def load_tree(path: Path) -> Node:
     # Editors leave blank lines above the declaration, which must come first.
     body = text.lstrip()
     skipped = text.count("\n", 0, len(text) - len(body))
-    parser, stack, count = expat.ParserCreate(namespace_separator="}"), [Node("", 1)], 0
+    # Resolving namespaces would copy a long one into every name.
+    parser, stack, count = expat.ParserCreate(), [Node("", 1)], 0
 
     def refusal(why: str) -> BadInput:
         return BadInput(f"{path}:{parser.CurrentLineNumber + skipped}: {why}")
@@ -67,8 +70,9 @@ def load_tree(path: Path) -> Node:
             raise refusal(f"nests deeper than {MAX_DEPTH} levels")
         if count > MAX_ELEMENTS:
             raise refusal(f"has more than {MAX_ELEMENTS} elements")
-        node = Node(tag.rpartition("}")[2], parser.CurrentLineNumber + skipped)
+        node = Node(tag.rpartition(":")[2], parser.CurrentLineNumber + skipped)
         stack[-1].children.append(node)
+        stack[-1].first.setdefault(node.tag, node)
         stack.append(node)
 
     def characters(data: str) -> None:
@@ -100,7 +104,7 @@ def _read(path: Path) -> str:
         raise BadInput(f"{path}:{line}: is larger than the limit of {MAX_BYTES // 1024} KiB")
     encoding = _encoding(data)
     try:
-        return data.decode(encoding).lstrip("\ufeff").rstrip("\x1a").encode().decode()
+        return decode_as(data, encoding).lstrip("\ufeff").rstrip("\x1a").encode().decode()
     except LookupError:
         raise BadInput(f"{path}:1: the encoding {encoding} is unknown; save the file as UTF-8") from None
     except UnicodeError as error:

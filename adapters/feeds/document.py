@@ -1,12 +1,11 @@
 """JSON from a stranger."""
 
 import json
-import re
 from typing import Any
 
-MAX_DEPTH = 20
+from cem.config.json_text import excess
 
-_STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
+MAX_DEPTH, MAX_VALUES = 20, 250_000
 
 
 class Garbage(Exception):
@@ -17,13 +16,14 @@ class Garbage(Exception):
         self.line = line
 
 
-def decode(content: str | bytes) -> Any:
+def decode(content: str | bytes, max_values: int = MAX_VALUES) -> Any:
     text = content if isinstance(content, str) else content.decode(json.detect_encoding(content), "replace")
     if not text.strip():
         raise Garbage("is empty")
     if text.lstrip().startswith("<"):
         raise Garbage("is a web page or XML, not JSON")
-    _check_depth(text)
+    if why := excess(text, MAX_DEPTH, max_values):
+        raise Garbage(why)
     try:
         # Numbers of any length become floats, and infinity fails the range checks like any absurd value.
         return json.loads(text, parse_int=float, object_pairs_hook=_without_contradictions)
@@ -45,14 +45,6 @@ def _cause(error: json.JSONDecodeError) -> str:
     if before.endswith(",") and rest.startswith(("]", "}")):
         return "remove the comma before the closing bracket"
     return error.msg.lower().removesuffix(" at") if rest else "it ends too early"
-
-
-def _check_depth(text: str) -> None:
-    depth = 0
-    for bracket in re.finditer(r"[][{}]", _STRING.sub("", text)):
-        depth += 1 if bracket[0] in "[{" else -1
-        if depth > MAX_DEPTH:
-            raise Garbage(f"nests deeper than {MAX_DEPTH} levels")
 
 
 def _without_contradictions(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from cem.config.text import read_text
 from cem.errors import BadInput, Refused
 
 # A year of quarter hours, indented.
-MAX_FILE_BYTES = 32 * 1024 * 1024
+MAX_FILE_BYTES, MAX_FILE_VALUES = 32 * 1024 * 1024, 2_000_000
 
 
 async def fetch_prices(
@@ -53,7 +53,8 @@ async def _ask(feed: PriceFeed, kind: str, start: float, end: float) -> Listing:
 def _read(path: Path, kind: str, name: str | None) -> Listing:
     try:
         # Text that is pasted from web pages has no-break spaces.
-        return parse_prices(decode(read_text(path, MAX_FILE_BYTES).replace("\u00a0", " ")), kind, name)
+        text = read_text(path, MAX_FILE_BYTES).replace("\u00a0", " ")
+        return parse_prices(decode(text, MAX_FILE_VALUES), kind, name)
     except Garbage as error:
         raise BadInput(f"{path}{f':{error.line}' if error.line else ''}: {error}") from None
 

@@ -27,7 +27,7 @@ from cem.model.price import Price
 MAX_PER_KWH = 10
 MIN_LENGTH_S, MAX_LENGTH_S = 60, 366 * 86_400
 YEARS = range(2000, 2200)
-MAX_FLAWS = 5
+MAX_ROWS, MAX_FLAWS = 200_000, 5
 OLDER_KEYS = {"integrated": ("vario_plus", "total"), "grid": ("vario_grid", "grid_usage")}
 OTHER_COMPONENTS = ("base", "power", "reactive_power", "reactive_energy")
 
@@ -83,6 +83,8 @@ def _rows(document: Any) -> list[Any]:
         document = document.get("prices", document.get("dynamic_prices"))
     if not isinstance(document, list):
         raise Garbage("has no list of `prices`")
+    if len(document) > MAX_ROWS:
+        raise Garbage(f"has more than {MAX_ROWS} entries")
     return document
 
 

@@ -1,27 +1,30 @@
 """The group addresses of an ETS project, from its XML export, its CSV export, or the project itself."""
 
 import codecs
-import io
 import re
 import zipfile
 from pathlib import Path
 from xml.sax import SAXParseException
 from xml.sax.handler import ContentHandler
-from xml.sax.xmlreader import AttributesImpl, InputSource, Locator
+from xml.sax.xmlreader import AttributesImpl, Locator
 
 from defusedxml import DefusedXmlException
-from defusedxml.sax import make_parser
+from defusedxml.expatreader import create_parser
 
 from adapters.knx.export_csv import read_csv
-from adapters.knx.export_entry import Entry, entry
-from cem.config.text import MARKS
+from adapters.knx.export_entry import MAX_ADDRESSES, Entry, entry
+from cem.config.text import MARKS, decode_as
 from cem.errors import BadInput
 
 MIB = 1024 * 1024
 MAX_EXPORT_BYTES = 16 * MIB
 # A project carries the catalogues of its products.
 MAX_PROJECT_BYTES, MAX_UNPACKED_BYTES = 256 * MIB, 2048 * MIB
-MAX_DEPTH = 20
+# XML packs far less tightly, unless it is made to.
+MAX_PACKING = 100
+MAX_DEPTH, MAX_TAG = 20, 128_000
+# Elements and attributes
+MAX_PARTS = 1_000_000
 
 
 def read_export(path: Path, encoding: str | None = None, password: str | None = None) -> list[Entry]:
@@ -49,7 +52,7 @@ def _decode(path: Path, data: bytes, encoding: str | None) -> str:
     encoding = encoding or _encoding(data)
     try:
         # A damaged character can only garble a name, or make an address invalid.
-        text = data.decode(encoding, errors)
+        text = decode_as(data, encoding, errors)
     except LookupError:
         raise BadInput(f"{path}:1: there is no encoding {encoding[:40]}") from None
     except UnicodeError as error:
@@ -84,6 +87,8 @@ class _XmlExport(ContentHandler):
         if len(self._open) >= MAX_DEPTH:
             raise BadInput(f"{where}: nests deeper than {MAX_DEPTH} levels")
         if tag == "GroupAddress":
+            if len(self.entries) == MAX_ADDRESSES:
+                raise BadInput(f"{where}: has more than {MAX_ADDRESSES} group addresses")
             dpt = attrs.get("DPTs") or attrs.get("DatapointType") or ""
             self.entries.append(
                 entry(where, attrs.get("Address", ""), attrs.get("Name", ""), self._open, dpt)
@@ -95,23 +100,45 @@ class _XmlExport(ContentHandler):
 
 
 def _read_xml(path: Path, text: str) -> list[Entry]:
+    if text.count("<") + text.count("=") > MAX_PARTS:
+        raise BadInput(f"{path}: has more than {MAX_PARTS} elements and attributes")
+    if found := re.search(f"<[^<]{{{MAX_TAG}}}", text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise BadInput(f"{path}:{line}: has an element of more than {MAX_TAG} characters")
     # Blank lines before the declaration would be an error, and what it says of the encoding is done with.
     text = re.sub(r"\A(\s*)<\?xml[^>]*\?>", r"\1", text)
-    parser, source = make_parser(), InputSource()
-    assert isinstance(parser, Locator)
+    parser = create_parser(forbid_dtd=True)
     handler = _XmlExport(path, parser)
     parser.setContentHandler(handler)
-    source.setCharacterStream(io.StringIO(text))
     try:
-        parser.parse(source)
+        parser.feed(text)
+        parser.close()
     except SAXParseException as error:
         raise BadInput(f"{path}:{error.getLineNumber()}: is not valid XML: {error.getMessage()}") from None
     except DefusedXmlException:
         line = text.count("\n", 0, max(0, text.find("<!DOCTYPE"))) + 1
-        raise BadInput(
-            f"{path}:{line}: declares entities or an outside DTD, which no ETS export does"
-        ) from None
+        raise BadInput(f"{path}:{line}: declares entities or a DTD, which no ETS export does") from None
     return handler.entries
+
+
+def _check_archive(path: Path) -> None:
+    too_large = BadInput(f"{path}: is too large; export the group addresses as XML or CSV")
+
+    def check(members: list[zipfile.ZipInfo]) -> None:
+        xml = [member for member in members if member.filename.lower().endswith((".xml", ".zip"))]
+        if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
+            raise too_large
+        if sum(member.file_size for member in xml) > MIB + MAX_PACKING * path.stat().st_size:
+            raise too_large
+
+    if path.stat().st_size > MAX_PROJECT_BYTES:
+        raise too_large
+    with zipfile.ZipFile(path) as archive:
+        check(members := archive.infolist())
+        # A project with a password is an archive in the archive. Its sizes are not encrypted.
+        for member in [member for member in members if re.fullmatch(r"P-.*\.zip", member.filename)]:
+            with archive.open(member) as file, zipfile.ZipFile(file) as inner:
+                check(members := members + inner.infolist())
 
 
 def _read_project(path: Path, password: str | None) -> list[Entry]:
@@ -124,10 +151,7 @@ def _read_project(path: Path, password: str | None) -> list[Entry]:
             "or export the group addresses as XML or CSV"
         ) from None
     try:
-        with zipfile.ZipFile(path) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        if path.stat().st_size > MAX_PROJECT_BYTES or unpacked > MAX_UNPACKED_BYTES:
-            raise BadInput(f"{path}: is too large; export the group addresses as XML or CSV")
+        _check_archive(path)
         project = XKNXProj(path, password).parse()
     except BadInput:
         raise
@@ -135,7 +159,7 @@ def _read_project(path: Path, password: str | None) -> list[Entry]:
         raise BadInput(f"{path}: needs its password; give --password '${{VARIABLE}}'") from None
     # The library lets through whatever a damaged archive provokes.
     except Exception as error:
-        raise BadInput(f"{path}: is not a readable ETS project: {error}") from None
+        raise BadInput(f"{path}: is not a readable ETS project: {str(error)[:200]}") from None
     groups = {
         address: (main["name"], middle["name"] if middle is not main else "")
         for main in project["group_ranges"].values()

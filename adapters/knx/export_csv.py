@@ -3,15 +3,18 @@
 import csv
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from adapters.knx.export_entry import ETS_DPT, Entry, entry
+from adapters.knx.export_entry import ETS_DPT, MAX_ADDRESSES, Entry, entry
+from cem.config.rows import csv_rows
 from cem.config.validate import shown
 from cem.errors import BadInput
 
 SEPARATORS = ";\t,|"
+MAX_LINES = 2 * MAX_ADDRESSES
 SAMPLE_ROWS, MAX_COLUMNS = 200, 16
 # With a dash for each level that a main or middle group lacks.
 _SLASHED = re.compile(r"\d{1,5}(/(\d{1,5}|-)){1,2}")
@@ -37,15 +40,17 @@ class _Layout:
 
     def address(self, row: Row) -> str:
         if self.style != "split":
-            return re.sub(r"\s*/\s*", "/", _cell(row, self.column))
+            return "/".join(level.strip() for level in _cell(row, self.column).split("/", 3))
         main, middle, sub = (_cell(row, self.column + level) for level in range(3))
         # Projects with two levels leave the middle column empty.
         return "/".join(filter(None, (main, middle, sub or "-")))
 
 
 def read_csv(path: Path, text: str) -> list[Entry]:
-    lines = [f"{line.rstrip(' ')}\n" for line in text.split("\n")]
-    samples = {separator: _sample(lines, separator) for separator in SEPARATORS}
+    if text.count("\n") > MAX_LINES:
+        raise BadInput(f"{path}: has more than {MAX_LINES} lines")
+    text = "".join(f"{line.rstrip(' ')}\n" for line in text.split("\n"))
+    samples = {separator: _sample(text, separator) for separator in SEPARATORS}
     layouts = {separator: _layout(rows) for separator, rows in samples.items()}
     separator = max(layouts, key=lambda separator: layouts[separator].fitting_rows)
     layout, header = layouts[separator], _header(samples[separator])
@@ -54,7 +59,7 @@ def read_csv(path: Path, text: str) -> list[Entry]:
 
     entries = []
     groups: list[str] = []
-    for line, row in _rows(path, lines, separator):
+    for line, row in _rows(path, text, separator):
         address, name = layout.address(row), _name(row, layout, header)
         dpt = _cell(row, header["dpt"]) if "dpt" in header else " ".join(filter(ETS_DPT.match, row))
         if not address[:1].isdecimal() and not ETS_DPT.match(dpt):
@@ -72,24 +77,23 @@ def read_csv(path: Path, text: str) -> list[Entry]:
     return entries
 
 
-def _rows(path: Path, lines: list[str], separator: str) -> Iterator[tuple[int, Row]]:
-    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True), 1
+def _rows(path: Path, text: str, separator: str) -> Iterator[tuple[int, Row]]:
+    line = 1
     try:
-        for row in reader:
+        for last, row in csv_rows(text, separator, strict=True):
             yield line, [cell.strip() for cell in row]
-            line = reader.line_num + 1
+            line = last + 1
     except csv.Error as error:
         raise BadInput(f"{path}:{line}: is not valid CSV: {error}; check its quotes") from None
 
 
-def _sample(lines: list[str], separator: str) -> list[Row]:
-    rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    try:
-        return [
-            [cell.strip() for cell in row[:MAX_COLUMNS]] for row in islice(filter(any, rows), SAMPLE_ROWS)
-        ]
-    except csv.Error:
-        return []
+def _sample(text: str, separator: str) -> list[Row]:
+    rows: list[Row] = []
+    # With the right separator, the error comes again and is named with its line.
+    with suppress(csv.Error):
+        for row in islice((row for _, row in csv_rows(text, separator) if any(row)), SAMPLE_ROWS):
+            rows.append([cell.strip() for cell in row[:MAX_COLUMNS]])
+    return rows
 
 
 def _layout(rows: list[Row]) -> _Layout:

@@ -4,10 +4,13 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from adapters.knx.binding import group_address
 from cem.errors import BadInput
 
+# As many as a KNX installation can have.
+MAX_ADDRESSES = 65_536
 ETS_DPT = re.compile(r"\bDPS?T-(\d{1,3})(?:-(\d{1,5}))?\b", re.IGNORECASE)
 _DOTTED_DPT = re.compile(r"\s*(?:DPT ?)?(\d{1,3})\.(\d{3,5})\b", re.IGNORECASE)
 
@@ -46,5 +49,7 @@ def _dpt(text: str) -> str | None:
     return f"{int(main)}.{int(sub):03d}" if sub else str(int(main))
 
 
+@lru_cache(maxsize=64)
 def _tidy(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", name).replace("\u200b", "").split())[:200]
+    # Normalising takes quadratic time on a run of accents.
+    return " ".join(unicodedata.normalize("NFC", name[:400]).replace("\u200b", "").split())[:200]

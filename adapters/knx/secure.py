@@ -11,7 +11,10 @@ from xknx.secure.keyring import InterfaceType, Keyring, sync_load_keyring
 
 from adapters.knx.link import Secure
 from cem.config.references import reveal
+from cem.config.text import read_export
 from cem.errors import BadInput
+
+MAX_KEYRING_BYTES = 2 * 1024 * 1024
 
 
 @dataclass(frozen=True)
@@ -73,11 +76,13 @@ def _password(reference: str) -> str:
 def _keyring(secure: Secure) -> Keyring:
     path = secure.keyring
     assert isinstance(path, Path) and secure.keyring_password
+    if "<!DOCTYPE" in read_export(path, MAX_KEYRING_BYTES):
+        raise BadInput(f"{path}: has a DOCTYPE, which no keyring from ETS has")
     try:
         return sync_load_keyring(path, reveal(secure.keyring_password))
     except OSError as error:
         raise BadInput(f"{path}: cannot be read: {error.strerror}") from None
-    except (ParseError, SAXException, ValueError):
+    except (ParseError, SAXException, ValueError, LookupError):
         raise BadInput(f"{path}: is not a keyring from ETS") from None
     except InvalidSecureConfiguration:
         raise BadInput(f"{path}: the password is wrong, or the file has been changed") from None

@@ -10,6 +10,9 @@ from typing import Any
 # Names that profiles may use for a family of models with the same points.
 FAMILIES = {"inverter": (101, 102, 103, 111, 112, 113), "meter": (201, 202, 203, 204, 211, 212, 213, 214)}
 
+# A wrong length would otherwise repeat a group through all 65,536 registers.
+MAX_LENGTH = 4000
+
 Counts = tuple[tuple[str, int], ...]
 
 
@@ -41,12 +44,12 @@ def count_names(model_id: int) -> tuple[str, ...]:
     return tuple(dict.fromkeys(named(definition(model_id) or {})))
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=32)
 def layout(model_id: int, length: int, counts: Counts = ()) -> Mapping[str, Field]:
     """The points that fit into the length that the device declares, named like `Crv[0].Pt[1].V`."""
     fields: dict[str, Field] = {}
     if group := definition(model_id):
-        _lay_out(group, "", 0, length + 2, dict(counts), fields, {})
+        _lay_out(group, "", 0, min(length, MAX_LENGTH) + 2, dict(counts), fields, {})
     return fields
 
 

@@ -19,10 +19,7 @@ class Model:
     def __init__(self, unit: Unit, model_id: int, address: int, length: int) -> None:
         self.unit, self.id, self.address, self.length = unit, model_id, address, length
         self._counts: Counts = ()
-
-    @property
-    def fields(self) -> Mapping[str, Field]:
-        return layout(self.id, self.length, self._counts)
+        self.fields: Mapping[str, Field] = layout(model_id, length, ())
 
     async def read(self, names: Iterable[str] | None = None) -> Frame:
         """These points or all, with their scale factors and the header, in one request where they fit."""
@@ -46,7 +43,7 @@ class Model:
             counts = tuple((name, int(frame.raw(name) or 0)) for name in count_names(self.id))
             if counts == self._counts:
                 return frame
-            self._counts = counts
+            self._counts, self.fields = counts, layout(self.id, self.length, counts)
         raise Unreachable(f"model {self.id} keeps changing its scale factors while it is read")
 
     async def read_on(self, frame: Frame, names: Iterable[str]) -> Frame:

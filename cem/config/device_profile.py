@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -10,7 +11,7 @@ from pydantic import BaseModel, Field
 from cem.config.document import Section, load_yaml
 from cem.config.functions import FunctionProfile, Point, parse_function, shipped_functions
 from cem.config.plugins import driver_adapter, installed
-from cem.config.shipped import find_profile
+from cem.config.shipped import MAX_NAMED, find_profile
 from cem.config.validate import Problems, check_version, suggest, validate
 from cem.model.assets import ROLES, Asset
 from cem.model.schema import ONE_OR_MORE, SPELT, Count, Schema
@@ -38,7 +39,7 @@ class DeviceProfileFile(Schema):
     protocol: str | None = None
     roles: Annotated[tuple[str, ...], ONE_OR_MORE] = ()
     """The roles that it suits. Empty suits all."""
-    functions: Annotated[tuple[str, ...], ONE_OR_MORE] = ()
+    functions: Annotated[tuple[str, ...], Field(max_length=MAX_NAMED), ONE_OR_MORE] = ()
     """Paths of function profiles with further points."""
     defaults: dict[str, Any] = Field(default_factory=dict)
     """Keys of a device in the site file, which may override them."""
@@ -135,9 +136,10 @@ def split_role_keys(
 def bind(profile: DeviceProfile, section: Section) -> dict[str, Binding]:
     """The profile's bindings, with those of a `points:` section laid over them."""
     adapter, bindings, problems = driver_adapter(profile.protocol), dict(profile.bindings), Problems()
+    points_of = cache(lambda function: _points(profile, profile.functions.keys() & {function}))
     for name, entry in section.sections().items():
         with problems.collecting():
-            if name not in (known := _points(profile, profile.functions.keys() & {name.partition(".")[0]})):
+            if name not in (known := points_of(name.partition(".")[0])):
                 raise entry.error(f"unknown point; {suggest(name, _points(profile, profile.functions))}")
             if entry.data is None:
                 bindings.pop(name, None)

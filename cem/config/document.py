@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
-from ruamel.yaml.composer import MaxDepthExceededError
+from ruamel.yaml.composer import Composer, ComposerError, MaxDepthExceededError
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from ruamel.yaml.reader import ReaderError
@@ -16,7 +16,8 @@ from cem.errors import BadInput
 MAX_BYTES = 256 * 1024
 MAX_DEPTH = 20
 # Counted with aliases expanded.
-MAX_VALUES = 50_000
+MAX_VALUES, MAX_CHARACTERS = 50_000, 1_000_000
+MAX_NUMBER_LENGTH = 100
 
 Keys = tuple[str | int, ...]
 
@@ -46,7 +47,7 @@ class Section:
         while known and known not in self.lines:
             known = known[:-1]
         name = ".".join(map(str, keys))
-        return f"{self.path}:{self.lines.get(known, 1)}: {name + ': ' if name else ''}{text}"
+        return f"{self.path}:{self.lines.get(known, 1)}: {name[:300] + ': ' if name else ''}{text[:2000]}"
 
     def error(self, text: str, *below: str | int) -> BadInput:
         return BadInput(self.message(text, *below))
@@ -56,7 +57,7 @@ def load_yaml(path: Path) -> Section:
     # Text that is pasted from web pages has no-break spaces.
     text = read_text(path, MAX_BYTES).replace("\u00a0", " ")
     yaml = YAML(typ="safe", pure=True)
-    yaml.max_depth = MAX_DEPTH
+    yaml.max_depth, yaml.Composer = MAX_DEPTH, _Composer
     try:
         _refuse_bracket_towers(path, text)
         root = yaml.compose(text)
@@ -65,12 +66,33 @@ def load_yaml(path: Path) -> Section:
     except ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise BadInput(f"{path}:{line}: holds a control character; is this a text file?") from None
-    except (YAMLError, AssertionError, ValueError) as error:
-        raise BadInput(f"{path}:1: is not YAML: {error}") from None
+    except (YAMLError, AssertionError, ValueError, OverflowError) as error:
+        raise BadInput(f"{path}:1: is not YAML: {str(error)[:200]}") from None
     if root is None:
         raise BadInput(f"{path}:1: the file is empty")
     builder = _Builder(path, yaml)
     return Section(path, builder.build(root, ()), builder.lines)
+
+
+class _TooMany(ComposerError):
+    pass
+
+
+class _Composer(Composer):
+    """Stops at the limit, and so spares the slow scanner the rest."""
+
+    def __init__(self, loader: Any = None) -> None:
+        super().__init__(loader)
+        # YAML allows it, and the warning would quote lines that may hold a secret.
+        self.warn_double_anchors = False
+        self._count = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        # Keys have no index.
+        self._count += index is not None
+        if self._count > MAX_VALUES:
+            raise _TooMany(problem_mark=self.parser.peek_event().start_mark)
+        return super().compose_node(parent, index)
 
 
 def _refuse_bracket_towers(path: Path, text: str) -> None:
@@ -89,6 +111,8 @@ def _syntax_message(path: Path, text: str, error: MarkedYAMLError) -> str:
     source = "".join(text.split("\n")[line - 1 : line])
     if isinstance(error, MaxDepthExceededError):
         return f"{path}:{line}: nests deeper than {MAX_DEPTH} levels"
+    if isinstance(error, _TooMany):
+        return f"{path}:{line}: has more than {MAX_VALUES} values"
     if "undefined alias" in str(error.problem):
         # The parser's message quotes the value, which may be a password.
         return f"{path}:{line}: found undefined alias; put a value that begins with * in quotes"
@@ -100,12 +124,12 @@ def _syntax_message(path: Path, text: str, error: MarkedYAMLError) -> str:
         fix = f"check the indentation, colons, quotes and brackets from line {error.context_mark.line + 1} on"
     else:
         fix = "check the indentation, colons, quotes and brackets here and on the line before"
-    return f"{path}:{line}: {error.problem}; {fix}"
+    return f"{path}:{line}: {str(error.problem)[:200]}; {fix}"
 
 
 class _Builder:
     def __init__(self, path: Path, yaml: YAML) -> None:
-        self._path, self._yaml, self._count = path, yaml, 0
+        self._path, self._yaml, self._count, self._characters = path, yaml, 0, 0
         self.lines: dict[Keys, int] = {}
 
     def build(self, node: Node, keys: Keys) -> Any:
@@ -119,12 +143,28 @@ class _Builder:
         if isinstance(node, SequenceNode):
             self.lines |= {(*keys, place): item.start_mark.line + 1 for place, item in enumerate(node.value)}
             return [self.build(item, (*keys, place)) for place, item in enumerate(node.value)]
+        text = self._text(node)
         if str(node.tag).rpartition(":")[2] not in ("int", "float", "bool", "null"):
-            return node.value.strip()
+            return text
+        if len(node.value) > MAX_NUMBER_LENGTH:
+            raise self._error(node, f"a number may have {MAX_NUMBER_LENGTH} characters; put text in quotes")
         try:
             return self._yaml.constructor.construct_object(node)
         except (ValueError, KeyError, IndexError):
             raise self._error(node, "this value cannot be read") from None
+
+    def _text(self, node: Node) -> str:
+        text: str = node.value
+        self._characters += len(text)
+        if self._characters > MAX_CHARACTERS:
+            raise self._error(node, f"expands to more than {MAX_CHARACTERS} characters")
+        if "\0" in text:
+            raise self._error(node, "holds a null character; put text with backslashes in single quotes")
+        try:
+            # JSON writes some characters as two escapes.
+            return text.encode("utf-16", "surrogatepass").decode("utf-16").strip()
+        except UnicodeError:
+            raise self._error(node, "holds an escape that is only half a character") from None
 
     def _mapping(self, node: Node, keys: Keys, merges: int) -> dict[str, Any]:
         self._count += 1
@@ -139,8 +179,8 @@ class _Builder:
         for key, value in node.value:
             if not isinstance(key, ScalarNode):
                 raise self._error(key, "a key must be plain text; put values with braces in quotes")
-            if (name := key.value.strip()) in own:
-                raise self._error(key, f"{name} appears twice; first on line {self.lines[*keys, name]}")
+            if (name := self._text(key)) in own:
+                raise self._error(key, f"{name[:100]} appears twice; first on line {self.lines[*keys, name]}")
             if name != "<<":
                 self.lines[*keys, name] = key.start_mark.line + 1
                 own[name] = self.build(value, (*keys, name))

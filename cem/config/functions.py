@@ -16,6 +16,8 @@ from cem.model.points import Value
 from cem.model.schedule import Schedule, Stretch
 from cem.model.schema import Number, Schema
 
+MAX_POINTS = 1000
+
 Identifier = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_]*$", max_length=64)]
 
 
@@ -119,6 +121,8 @@ class FunctionProfile(Schema):
         for name, point in self.points.items():
             if point.instances > 1 and not name.endswith("1"):
                 raise ValueError(f"{name} has instances, so its name must end in 1")
+        if sum(point.instances for point in self.points.values()) > MAX_POINTS:
+            raise ValueError(f"a function may have {MAX_POINTS} points, with their instances")
         return self
 
     def side(self, side: Literal["grid", "device"]) -> dict[str, Point]:

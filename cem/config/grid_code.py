@@ -1,11 +1,11 @@
 """Grid-code presets."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any, Literal
 
 from cem.config.document import Section, load_yaml
 from cem.config.request_points import check_table
-from cem.config.shipped import find_profile
+from cem.config.shipped import MAX_NAMED, find_profile
 from cem.config.validate import check_version, validate
 from cem.model.site import Presets
 
@@ -23,8 +23,10 @@ def parse_grid_code(section: Section) -> GridCodeFile:
     return preset
 
 
-def load_grid_codes(names: Iterable[str], named_in: Section) -> Presets:
+def load_grid_codes(names: Sequence[str], named_in: Section) -> Presets:
     """Several presets combine, as long as no two set the same rule."""
+    if len(names) > MAX_NAMED:
+        raise named_in.error(f"name at most {MAX_NAMED} presets")
     rules: dict[str, Any] = {}
     for name in names:
         preset = parse_grid_code(load_yaml(find_profile("grid-codes", name, named_in)))

@@ -7,6 +7,8 @@ from cem.config.document import Section
 from cem.config.validate import suggest
 
 PROFILES = Path(__file__).resolve().parents[2] / "profiles"
+MAX_NAMED = 16
+"""How many function profiles or presets one file may name."""
 
 
 def shipped(folder: str) -> dict[str, Path]:

@@ -13,6 +13,15 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Python knows these as encodings, but no file is saved in them, and some take quadratic time.
+_NO_CODE_PAGES = ("punycode", "idna", "unicode-escape", "raw-unicode-escape", "utf-7", "undefined")
+
+
+def decode_as(data: bytes, encoding: str, errors: str = "strict") -> str:
+    """For an encoding that a file names itself. Raises LookupError or UnicodeError."""
+    if codecs.lookup(encoding).name in _NO_CODE_PAGES:
+        raise LookupError(encoding)
+    return data.decode(encoding, errors)
 
 
 def read_text(path: Path, max_bytes: int) -> str:

@@ -25,9 +25,9 @@ def validate(
         given = section.mapping() if data is None else data
         return model.model_validate(given, context={"folder": section.path.parent})
     except ValidationError as failure:
-        errors = sorted(first_causes(failure), key=_root_cause_first)
+        errors = sorted(first_causes(failure), key=_root_cause_first)[:MAX_PROBLEMS]
         lines = [section.message(describe(model, error, neighbours), *_place(error)) for error in errors]
-        raise BadInput("\n".join(lines[:MAX_PROBLEMS])) from None
+        raise BadInput("\n".join(lines)) from None
 
 
 def first_causes(failure: ValidationError) -> list[ErrorDetails]:
@@ -83,7 +83,7 @@ def check_version(section: Section) -> None:
 
 
 class Problems:
-    """Collects errors, so that one run names them all."""
+    """Collects errors, so that one run names them all. It gives up once it has as many as are shown."""
 
     def __init__(self) -> None:
         self._lines: dict[str, None] = {}
@@ -94,6 +94,8 @@ class Problems:
             yield
         except BadInput as error:
             self._lines |= dict.fromkeys(str(error).splitlines())
+        if len(self._lines) >= MAX_PROBLEMS:
+            self.raise_any()
 
     def raise_any(self) -> None:
         if self._lines:

@@ -53,7 +53,7 @@ class Curve(Schema):
 
     model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
 
-    pairs: tuple[Pair, ...] = Field(alias="PairArray", min_length=1, max_length=MAX_PAIRS)
+    pairs: tuple[Pair, ...] = Field(alias="PairArray", min_length=1, max_length=MAX_PAIRS, fail_fast=True)
     axis: Axis = Field(default=Axis.VOLTAGE_PCT, alias="IndpInputs")
     reference: Reference = Field(alias="DeptRef")
     pt1_s: Annotated[float, Field(ge=0, le=3600), SPELT] = Field(default=0, alias="RmpPT1Tms")

@@ -19,7 +19,9 @@ class Stretch(Schema):
     value: Annotated[float, Field(strict=True)]
 
 
-class Schedule(RootModel[Annotated[tuple[Stretch, ...], Field(min_length=1, max_length=MAX_STRETCHES)]]):
+class Schedule(
+    RootModel[Annotated[tuple[Stretch, ...], Field(min_length=1, max_length=MAX_STRETCHES, fail_fast=True)]]
+):
     model_config = ConfigDict(frozen=True, defer_build=True)
 
     @model_validator(mode="after")

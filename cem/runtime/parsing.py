@@ -1,24 +1,23 @@
 """From the bytes of a request to checked values."""
 
 import json
-import re
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Annotated, Any
 
 from pydantic import AwareDatetime, Field, ValidationError, field_validator
 
+from cem.config.json_text import excess, has_half_character
 from cem.config.validate import describe, shown
 from cem.model.request import Rejected, RequestId
 from cem.model.schema import Schema
 
 MAX_BYTES = 64 * 1024
-MAX_DEPTH = 10
+MAX_DEPTH, MAX_VALUES = 10, 6000
 MAX_ID_LENGTH = 128
 MAX_AGE_S = 300
 
 Seconds = Annotated[float, Field(ge=0, le=2**31 - 1, strict=True)]
-_STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 
 
 class Timing(Schema):
@@ -47,13 +46,16 @@ def decode(payload: bytes) -> dict[str, Any]:
         raise Rejected(f"the request is larger than {MAX_BYTES // 1024} KiB")
     try:
         text = payload.decode(json.detect_encoding(payload))
-        _check_depth(text)
+        if why := excess(text, MAX_DEPTH, MAX_VALUES):
+            raise Rejected(f"the request {why}")
         # NaN is let in here so that the answer can carry the id. No point accepts it.
         body = json.loads(text, object_pairs_hook=_without_repeats)
     except ValueError as error:
         raise Rejected(f"the request is not JSON: {str(error)[:120]}") from None
     if not isinstance(body, dict):
         raise Rejected("the request must be a JSON object")
+    if "\\u" in text and has_half_character(body):
+        raise Rejected("the request holds an escape that is only half a character")
     return body
 
 
@@ -79,14 +81,6 @@ def check_age(message: Message, wall: float, synchronised: bool) -> None:
     # A gateway without a clock battery wakes up in the past, and must still obey.
     if synchronised and age_s < -MAX_AGE_S:
         raise Rejected(f"issued {-age_s:.0f} s in the future by the gateway's clock")
-
-
-def _check_depth(text: str) -> None:
-    depth = 0
-    for bracket in re.findall(r"[][{}]", _STRING.sub("", text)):
-        depth += 1 if bracket in "[{" else -1
-        if depth > MAX_DEPTH:
-            raise Rejected(f"the request nests deeper than {MAX_DEPTH} levels")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

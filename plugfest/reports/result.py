@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -18,11 +18,17 @@ from pydantic import (
     model_validator,
 )
 
+from cem.config.json_text import excess, has_half_character
 from cem.config.text import read_text
 from cem.errors import BadInput
 
 MAX_BYTES = 16 * 1024 * 1024
 
+MAX_DEPTH, MAX_VALUES = 20, 200_000
+
+T = TypeVar("T")
+# Only the first error is shown, and each costs far more memory than its cause.
+Many = Annotated[list[T], Field(fail_fast=True)]
 Verdict = Literal["pass", "fail", "inconclusive", "not_applicable"]
 Level = Annotated[int, Field(ge=0, le=6)]
 Size = Annotated[FiniteFloat, Field(ge=0)]
@@ -45,17 +51,17 @@ class Product(Part):
 class Target(Part):
     kind: Literal["simulated", "device", "cem"]
     name: str
-    products: list[Product]
+    products: Many[Product]
 
 
 class Curve(Part):
     title: str
     x_label: str
     y_label: str
-    x: list[FiniteFloat]
-    expected: list[FiniteFloat]
-    measured: list[Measurement]
-    tolerance: list[Size]
+    x: Many[FiniteFloat]
+    expected: Many[FiniteFloat]
+    measured: Many[Measurement]
+    tolerance: Many[Size]
 
     @model_validator(mode="after")
     def _lines_up(self) -> Self:
@@ -74,7 +80,7 @@ class Case(Part):
     verdict: Verdict
     reason: str = ""
     seconds: Size
-    curves: list[Curve] = []
+    curves: Many[Curve] = []
 
     @property
     def group(self) -> str:
@@ -87,7 +93,7 @@ class Result(Part):
     target: Target
     software: dict[str, str]
     level: Level
-    cases: list[Case]
+    cases: Many[Case]
 
     @property
     def counts(self) -> Counter[Verdict]:
@@ -95,12 +101,17 @@ class Result(Part):
 
 
 def read_result(path: Path) -> Result:
+    text = read_text(path, MAX_BYTES)
+    if why := excess(text, MAX_DEPTH, MAX_VALUES):
+        raise BadInput(f"{path}: {why}")
     try:
-        document = json.loads(read_text(path, MAX_BYTES))
+        document = json.loads(text)
     except json.JSONDecodeError as error:
         raise BadInput(f"{path}:{error.lineno}: is not JSON: {error.msg}") from None
-    except (ValueError, RecursionError):
-        raise BadInput(f"{path}: holds a number too long or a list too deep to read") from None
+    except ValueError:
+        raise BadInput(f"{path}: holds a number too long to read") from None
+    if has_half_character(document):
+        raise BadInput(f"{path}: holds an escape that is only half a character")
     if not isinstance(document, dict) or "cases" not in document:
         raise BadInput(f"{path}: is not a result; `cem plugfest --out DIR` writes one as result.json")
     if (version := document.get("version", 1)) != 1:

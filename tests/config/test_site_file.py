@@ -150,7 +150,7 @@ MERGES = "a0: &a0 {x: 1}\n" + "".join(f"a{n}: &a{n} {{<<: [{f'*a{n - 1}, ' * 8}]
         ("[" * 100_000, "nests deeper"),
         ("- " * 5000, "nests deeper"),
         ("#" * 300_000, "larger than"),
-        ("a: " + "9" * 5000, "cannot be read"),
+        ("a: " + "9" * 5000, "a number may have 100 characters"),
         ("", "empty"),
         ("\x01\x02", "control character"),
     ],

@@ -208,9 +208,11 @@ def parse_pool(section: Section) -> PoolConfig:
 
 def _correlations(file: PoolFile) -> dict[str | None, float]:
     found: dict[str | None, float] = {None: file.correlation}
+    under: dict[str | None, list[str]] = {weather: [] for weather in (None, *file.weathers)}
+    for name, member in file.members.items():
+        under[member.weather].append(name)
     for weather, keys in file.weathers.items():
-        under = [name for name, member in file.members.items() if member.weather == weather]
-        found[weather] = load_correlation(keys.errors, under) if keys.errors else keys.correlation
+        found[weather] = load_correlation(keys.errors, under[weather]) if keys.errors else keys.correlation
     return found
 
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cem.config.series.numbers import decimal_mark, is_number, read_numbers, without_unit
+from cem.config.series.numbers import decimal_marks, is_number, read_numbers, without_unit
+from cem.config.series.records import MAX_REMARKS
 from cem.config.series.table import Table, plain
 from cem.model.series import Floats
 
@@ -22,7 +23,7 @@ def number_rows(
     lines: list[int] = []
     cells: dict[int, list[str]] = {place: [] for place in places}
     names, width = {place: as_name(table.header[place]) for place in places}, len(table.header)
-    for line, row in table.rows():
+    for earlier, (line, row) in enumerate(table.rows()):
         found = [without_unit([row[place].strip()], name)[0] for place, name in names.items()]
         if any(map(is_number, found)):
             if "".join(row[width:]).strip():
@@ -30,8 +31,11 @@ def number_rows(
             lines.append(line)
             for column, cell in zip(cells.values(), found, strict=True):
                 column.append(cell)
+        elif (earlier - len(lines)) * len(places) >= MAX_REMARKS:
+            raise table.problem(line, f"the rows without a number have more than {MAX_REMARKS} cells")
         if len(lines) == most:
             break
+    marks = decimal_marks(table, cells)
     return lines, np.column_stack(
-        [read_numbers(table, p, cells[p], lines, decimal or decimal_mark(table, cells, p)) for p in places]
+        [read_numbers(table, p, cells[p], lines, decimal or marks[p]) for p in places]
     )

@@ -35,11 +35,12 @@ def load_supplies(config: PoolConfig, recipe: Recipe, note: Callable[[str], None
     read = cache(lambda path: _forecast(path, recipe, note))
     forecasts = {name: read(member.forecast) for name, member in file.members.items() if member.forecast}
     start, quarters = _common_period(config, list(forecasts.values())) if forecasts else (None, 1)
+    by_quarter = cache(lambda path: _by_quarter(read(path), start or 0, quarters))
     under: dict[str | None, list[Supply]] = {}
     for name, member in file.members.items():
-        if name in forecasts and start is not None:
+        if name in forecasts:
             shares = [_share(column) or 0 for column in forecasts[name].columns]
-            table_w = _by_quarter(forecasts[name], start, quarters)
+            table_w = by_quarter(member.forecast)
         elif member.quantiles_w:
             shares = [quantile_share(quantile) or 0 for quantile in member.quantiles_w]
             table_w = np.array([list(member.quantiles_w.values())])

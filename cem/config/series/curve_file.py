@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cem.config.series.columns import Source, choose_sources, header_test
-from cem.config.series.numbers import decimal_mark, is_number, read_numbers, without_unit
+from cem.config.series.numbers import decimal_marks, is_number, read_numbers, without_unit
 from cem.config.series.recipe import Recipe, canonical, unit_of
 from cem.config.series.table import Table, read_table
 from cem.errors import BadInput
@@ -26,9 +26,9 @@ def load_curve(path: Path, decimal: str | None, note: Callable[[str], None]) -> 
         raise table.problem(table.header_line, wanted)
     sources = [found[name] for name in NAMES]
     lines, cells = _cells(table, sources, note)
+    marks = decimal_marks(table, cells)
     wind_ms, power = (
-        read_numbers(table, column, own, lines, decimal or decimal_mark(table, cells, column))
-        for column, own in cells.items()
+        read_numbers(table, column, own, lines, decimal or marks[column]) for column, own in cells.items()
     )
     if (empty := np.flatnonzero(np.isnan(power))).size:
         raise table.problem(lines[empty[0]], "this wind speed has no power")
@@ -47,7 +47,9 @@ def _cells(
     """Of the rows with a wind speed, by column."""
     lines: list[int] = []
     cells: dict[int, list[str]] = {source.terms[0][1]: [] for source in sources}
-    for line, row in table.rows():
+    for earlier, (line, row) in enumerate(table.rows()):
+        if earlier == MAX_ROWS:
+            raise table.problem(line, f"a power curve may have {MAX_ROWS} rows")
         pair = [without_unit([row[source.terms[0][1]].strip()], source.name)[0] for source in sources]
         if not is_number(pair[0]):
             if is_number(pair[1]):
@@ -55,8 +57,6 @@ def _cells(
             continue
         if "".join(row[len(table.header) :]).strip():
             raise table.problem(line, f"has {len(row)} cells, but the header has {len(table.header)}")
-        if len(lines) == MAX_ROWS:
-            raise table.problem(line, f"a power curve may have {MAX_ROWS} rows")
         lines.append(line)
         for own, cell in zip(cells.values(), pair, strict=True):
             own.append(cell)

@@ -43,8 +43,10 @@ def without_unit(cells: list[str], name: str) -> list[str]:
         return cells
     unit = unit_of(name) or UNITS.get("wind_ms" if name.endswith("_wind_ms") else name, "")
     around = re.compile(rf"^{unit} ?(?=[-0-9])|(?<=[0-9]) ?{unit}$", re.IGNORECASE)
-    bare = {cell: around.sub("", unicodedata.normalize("NFKC", cell)) for cell in set(cells)}
-    return [bare[cell] for cell in cells]
+    bare = {
+        cell: around.sub("", unicodedata.normalize("NFKC", cell)) for cell in set(cells) if len(cell) < 100
+    }
+    return [bare.get(cell, cell) for cell in cells]
 
 
 def shown_mark(cells: Iterable[str]) -> str | None:
@@ -57,15 +59,17 @@ def shown_mark(cells: Iterable[str]) -> str | None:
     return None
 
 
-def decimal_mark(table: Table, by_column: Mapping[int, Sequence[str]], column: int) -> str | None:
+def decimal_marks(table: Table, by_column: Mapping[int, Sequence[str]]) -> dict[int, str | None]:
     """A column of `1.234` says nothing itself, but its neighbours may."""
-    cells = by_column[column]
-    if mark := shown_mark(cells):
-        return mark
-    if marks := set(map(shown_mark, by_column.values())) - {None}:
-        return marks.pop() if len(marks) == 1 else None
+    shown = {column: shown_mark(cells) for column, cells in by_column.items()}
+    if marks := set(shown.values()) - {None}:
+        common = marks.pop() if len(marks) == 1 else None
+        return {column: mark or common for column, mark in shown.items()}
     # Where commas separate the cells, points are decimal.
-    return "point" if table.separator == "," and not any("," in cell for cell in cells) else None
+    return {
+        column: "point" if table.separator == "," and not any("," in cell for cell in cells) else None
+        for column, cells in by_column.items()
+    }
 
 
 def read_numbers(

@@ -8,11 +8,11 @@ import numpy as np
 
 from cem.config.series.columns import Source, choose_sources, header_test, other_unit
 from cem.config.series.instants import read_instants
-from cem.config.series.numbers import decimal_mark, read_numbers, without_unit
+from cem.config.series.numbers import decimal_marks, read_numbers, without_unit
 from cem.config.series.recipe import Recipe, canonical, may_be_empty, to_watts, unit_of
 from cem.config.series.records import Records, read_records
 from cem.config.series.sense import available_pv, check_not_a_counter, counted_energy
-from cem.config.series.steps import Steps, averaged, check_no_row_is_missing, filled, lay_out
+from cem.config.series.steps import Steps, averaged, check_gaps_fit, check_no_row_is_missing, filled, lay_out
 from cem.config.series.table import Table, read_table
 from cem.errors import BadInput
 from cem.model.series import Floats, Series
@@ -26,10 +26,12 @@ def load_series(path: Path, recipe: Recipe, required: Sequence[str], note: Calla
     for source in sources:
         for _, column in source.terms:
             records.cells[column] = without_unit(records.cells[column], source.name)
+    records.marks = decimal_marks(table, records.cells)
     asked = _asked_values(table, records, recipe, sources, required, note)
     instants = read_instants(table, records, recipe)
     steps = lay_out(table, recipe, instants, np.array(records.lines), asked, note)
     check_no_row_is_missing(steps, note)
+    check_gaps_fit(steps, len(sources))
 
     columns = {canonical(name): _finished(steps, name, values, note) for name, values in asked.items()}
     for name, value in recipe.constants.items():
@@ -86,7 +88,7 @@ def _asked_values(
 def _sum(table: Table, records: Records, recipe: Recipe, source: Source) -> Floats:
     total = np.zeros(len(records.lines))
     for sign, column in source.terms:
-        mark = recipe.decimal or decimal_mark(table, records.cells, column)
+        mark = recipe.decimal or records.marks[column]
         total += sign * read_numbers(table, column, records.cells[column], records.lines, mark)
     return total
 

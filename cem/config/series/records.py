@@ -11,6 +11,7 @@ from cem.config.series.recipe import Recipe
 from cem.config.series.stamps import MIDNIGHT, Clock, Day, read_clock, read_stamp
 from cem.config.series.table import HEAD_ROWS, Table, plain, quoted
 
+MAX_REMARKS = 100_000
 LIKE_A_TIME = re.compile(r"\d+\W\w+\W+\d|\d+:\d\d")
 TIME_HEADER = re.compile(r"time|zeit|dat[eu]|epoch|utc")
 END_HEADER = re.compile(r"(?<![a-z])(end|ende|ending|to|bis|until|fin)(?![a-z])")
@@ -25,6 +26,8 @@ class Records:
     """By column."""
     units: list[list[str]] = field(default_factory=list)
     """The rows between header and data."""
+    marks: dict[int, str | None] = field(default_factory=dict)
+    """The decimal mark of each column."""
 
 
 def read_records(
@@ -36,7 +39,7 @@ def read_records(
         times = _time_columns(table, columns, recipe, note)
     records = Records(cells={column: [] for column in columns})
     width, timeless = len(table.header), []
-    for line, row in table.rows():
+    for earlier, (line, row) in enumerate(table.rows()):
         text = " ".join([row[column] for column in times]).strip()
         if stamp := read_stamp(text):
             if len(row) > width and "".join(row[width:]).strip():
@@ -50,11 +53,13 @@ def read_records(
             records.clocks.append(stamp[1])
             for column, cells in records.cells.items():
                 cells.append(row[column].strip())
+        elif earlier - len(records.lines) >= MAX_REMARKS:
+            raise table.problem(line, f"more than {MAX_REMARKS} rows have no date and time")
         elif any(is_number(row[column].strip()) for column in columns):
             if LIKE_A_TIME.match(text):
                 raise table.problem(line, f"{quoted(text)} is not a date and time such as 2026-04-01 13:45")
             timeless.append(line)
-        elif not records.lines:
+        elif not records.lines and earlier < HEAD_ROWS:
             records.units.append(row)
     if len(records.lines) < 2:
         raise table.problem(

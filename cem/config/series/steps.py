@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from cem.config.series.instants import fixed_time_hint
 from cem.config.series.recipe import Recipe, canonical, may_be_empty
 from cem.config.series.records import counted
-from cem.config.series.table import Table
+from cem.config.series.table import MAX_ABSENT, Table
 from cem.errors import BadInput
 from cem.model.series import Floats, Series
 
@@ -94,6 +94,16 @@ def check_no_row_is_missing(steps: Steps, note: Callable[[str], None]) -> None:
     for first, length in zip(starts.tolist(), lengths.tolist(), strict=True):
         if hint := steps.clock_hint(first, length):
             note(f"an hour is missing as the clocks change, at line {steps.line(first)}{hint}")
+
+
+def check_gaps_fit(steps: Steps, columns: int) -> None:
+    """One wrong year would otherwise be filled in for every column."""
+    starts, lengths = _runs(steps.rows < 0)
+    if lengths.sum() * columns > MAX_ABSENT:
+        line = steps.line(int(starts[np.argmax(lengths)]))
+        raise steps.table.problem(
+            line, f"the gaps would take more than {MAX_ABSENT} values; is this date right?"
+        )
 
 
 def filled(steps: Steps, name: str, values: Floats, note: Callable[[str], None]) -> Floats:

@@ -5,14 +5,18 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
+from cem.config.rows import MAX_ROW, csv_rows
 from cem.config.text import read_export
 from cem.errors import BadInput
 
 MAX_BYTES = 64 * 1024 * 1024
+MAX_LINES, MAX_COLUMNS = 2_500_000, 2000
+# Cells that short rows and gaps leave out. They cost memory, but no bytes of the file.
+MAX_ABSENT = 5_000_000
 SEPARATORS = ",;\t|"
 HEAD_ROWS = 100
 DECLARED = re.compile(r'"?sep=(.)', re.IGNORECASE)
@@ -21,7 +25,7 @@ DECLARED = re.compile(r'"?sep=(.)', re.IGNORECASE)
 @dataclass(frozen=True)
 class Table:
     path: Path
-    lines: Sequence[str]
+    text: str = field(repr=False)
     separator: str
     header: Sequence[str]
     header_line: int
@@ -34,18 +38,23 @@ class Table:
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """The rows below the header with their line numbers, none narrower than the header."""
-        reader = csv.reader(self.lines[self.header_line :], delimiter=self.separator, skipinitialspace=True)
-        width, line = len(self.header), self.header_line + 1
+        swallowed = re.compile(rf"\n(?>.*?\d:\d\d).*{re.escape(self.separator)}")
+        width, line, absent = len(self.header), 1, 0
         try:
-            for row in reader:
-                last = self.header_line + reader.line_num
-                if last > line and re.search(rf"\n.*\d:\d\d.*{re.escape(self.separator)}", "".join(row)):
-                    raise self.problem(line, "a quotation mark is not closed, and swallows the next rows")
-                if row:
-                    yield line, row if len(row) >= width else row + [""] * (width - len(row))
+            for last, row in csv_rows(self.text, self.separator):
+                if last > self.header_line and any(row):
+                    if last > line and swallowed.search("".join(row)):
+                        raise self.problem(line, "a quotation mark is not closed, and swallows the next rows")
+                    if len(row) < width:
+                        if (absent := absent + width - len(row)) > MAX_ABSENT:
+                            raise self.problem(
+                                line, f"the rows lack more than {MAX_ABSENT} of the header's cells"
+                            )
+                        row += [""] * (width - len(row))
+                    yield line, row
                 line = last + 1
-        except csv.Error:
-            raise self.problem(line, "a quotation mark is not closed, or this is not CSV") from None
+        except csv.Error as error:
+            raise self.problem(line, f"a quotation mark is not closed, or this is not CSV: {error}") from None
 
 
 def read_table(path: Path, is_wanted: Callable[[str], bool], example: str = "time,load_w,pv_w") -> Table:
@@ -53,26 +62,36 @@ def read_table(path: Path, is_wanted: Callable[[str], bool], example: str = "tim
     text = read_export(path, MAX_BYTES)
     if text.startswith(("PK\x03\x04", "\xd0\xcf", "\x1f\u2039", "%PDF")) or "\0" in text[:1000].rstrip("\0"):
         raise BadInput(f"{path}: is not text; unpack it, or save the sheet as CSV")
-    lines = [line + "\n" for line in text.rstrip("\0").split("\n")]
+    text = text.rstrip("\0")
+    if text.count("\n") > MAX_LINES:
+        raise BadInput(f"{path}: has more than {MAX_LINES} lines")
     declared = DECLARED.match(text)
     best, table = (0, 0), None
     for separator in declared[1] if declared and declared[1] in SEPARATORS else SEPARATORS:
-        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        with suppress(csv.Error):
-            for row in islice(reader, HEAD_ROWS):
-                cells = [" ".join(cell.split()) for cell in row]
-                words = [cell for cell in cells if re.search(r"[^\W\d]", cell) and not cell[0].isdigit()]
-                if len(cells) > 1 and (score := (sum(map(is_wanted, cells)), len(words))) > best:
-                    best, table = score, Table(path, lines, separator, cells, reader.line_num)
+        for line, cells in _head(text, separator):
+            words = [cell for cell in cells if re.search(r"[^\W\d]", cell) and not cell[0].isdigit()]
+            if len(cells) > 1 and (score := (sum(map(is_wanted, cells)), len(words))) > best:
+                best, table = score, Table(path, text, separator, cells, line)
     if table is None:
-        what = "is empty" if not text.strip() else f"has no header row such as {example}"
+        within = f" in its first {MAX_ROW} characters" if len(text) > MAX_ROW else ""
+        what = f"has no header row such as {example}{within}" if re.search(r"\S", text) else "is empty"
         raise BadInput(f"{path}: {what}")
+    if sum(map(bool, table.header)) > MAX_COLUMNS:
+        raise table.problem(table.header_line, f"has more than {MAX_COLUMNS} columns")
     return table
+
+
+def _head(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    head = text if len(text) <= MAX_ROW else text[: text.rfind("\n", 0, MAX_ROW) + 1]
+    with suppress(csv.Error):
+        for line, row in islice(csv_rows(head, separator), HEAD_ROWS):
+            yield line, [" ".join(cell.split()) for cell in row]
 
 
 def plain(text: str) -> str:
     """Without the differences that nobody sees or means: case, spacing, and how accents are composed."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    # Normalising takes quadratic time on a run of accents.
+    return " ".join(unicodedata.normalize("NFKC", text[:500]).casefold().split())
 
 
 def quoted(cell: str) -> str:

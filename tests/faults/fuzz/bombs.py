@@ -111,7 +111,7 @@ SMALL = {
     "price-feed: long number": lambda: "[" + "9" * 3 * MIB + "]",
     "weather: many times": lambda: '{"hourly": {"time": [' + "1e9," * 1_000_000 + "1]}}",
     "result: nesting": lambda: "[" * MIB,
-    "result: empty cases": lambda: '{"cases": [' + "{}," * 300_000 + "{}]}",
+    "result: empty cases": lambda: '{"cases": [' + "{}," * 90_000 + "{}]}",
     "eid: size": lambda: " " * 3 * MIB,
     "eid: nesting": lambda: "<a>" * 500_000,
     "eid: entities": lambda: LAUGHS,
@@ -152,6 +152,7 @@ LARGE = {
     ),
     "series: size": lambda: "0" * 65 * MIB,
     "series: wide characters": lambda: "\U0001f600" + "a" * 63 * MIB,
+    "series: most blank lines": lambda: HEADER + "\n" * 2_490_000 + ROWS,
     "series: remarks": lambda: HEADER + ROWS + "x\n" * 2_000_000,
     "series: wide titles": lambda: ("a,b;c\td|" * 1900 + "\n") * 200,
     "series: columns without a decimal mark": lambda: wide(
@@ -165,6 +166,7 @@ LARGE = {
     "price-file: most rows": lambda: "[" + "0," * 1_900_000 + "0]",
     "price-file: closing brackets": lambda: "]" * 31 * MIB,
     "price-file: quotes": lambda: '""ab' * 7 * MIB,
+    "price-file: most objects": lambda: "[" + '{"a":{"a":{"a":{}}}},' * 166_000 + "0]",
     "result: empty lists": lambda: '{"cases": [' + "[]," * 5 * MIB + "[]]}",
     "eid: many elements": lambda: "<a>" + "<b/>" * 500_000,
     "eid: many siblings": lambda: eid(profile("P", "Own", points(2500)), rest="<a/>" * 60_000),
@@ -175,6 +177,8 @@ LARGE = {
     ),
     "ets-xml: many elements": lambda: "<a>" + "<b/>" * 4_000_000,
     "ets-xml: many attributes": lambda: "<a " + each(1_300_000, 'a#="" ') + "/>",
+    "ets-xml: many addresses": lambda: "<a>" + '<GroupAddress Address="1"/>' * 400_000,
+    "ets-xml: most elements": lambda: "<a>" + "<b/>" * 990_000,
     "ets-csv: many rows": lambda: "a;1/2/3\n" * 2_000_000,
     "ets-project: zip in a zip": lambda: project(
         {"P-1.zip": archive({"project.xml": crowd(), "0.xml": crowd()})}

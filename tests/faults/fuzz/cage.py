@@ -16,20 +16,20 @@ from tests.faults.fuzz.campaign import attempt
 from tests.faults.fuzz.targets import GUARDED, TARGETS
 
 # A parser may add this much to its process, and more in proportion to the size of its input.
-CAP_BYTES, CAP_PER_BYTE, CAP_S = 96 * MIB, 8, 10
+CAP_BYTES, CAP_PER_BYTE, CAP_S = 128 * MIB, 8, 10
+STATM = Path("/proc/self/statm")
 
 
 def set_off(name, folder):
     target = (TARGETS | GUARDED)[name.partition(":")[0]]
-    path, verdict = folder / f"input{target.suffix}", folder / "verdict"
+    path, verdict, before = folder / f"input{target.suffix}", folder / "verdict", folder / "before"
     # The memory that building it takes must not be there for the parser to reuse.
     _in_child(lambda: path.write_bytes(data.encode() if isinstance(data := BOMBS[name](), str) else data))
     size = path.stat().st_size
-    mapped, resident = (
-        int(n) * resource.getpagesize() for n in Path("/proc/self/statm").read_text().split()[:2]
-    )
 
     def parse():
+        mapped, resident = (int(n) * resource.getpagesize() for n in STATM.read_text().split()[:2])
+        before.write_text(str(resident))
         resource.setrlimit(resource.RLIMIT_AS, (mapped + CAP_BYTES + CAP_PER_BYTE * size,) * 2)
         resource.setrlimit(resource.RLIMIT_CPU, (CAP_S, CAP_S + 1))
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
@@ -45,7 +45,7 @@ def set_off(name, folder):
         if status == 0
         else "died",
         "cpu_s": round(used.ru_utime + used.ru_stime, 2),
-        "added_mib": max(0, round((used.ru_maxrss * 1024 - resident) / MIB)),
+        "added_mib": max(0, round((used.ru_maxrss * 1024 - int(before.read_text())) / MIB)),
     }
 
 

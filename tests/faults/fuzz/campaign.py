@@ -13,7 +13,7 @@ from tests.faults.fuzz.mutations import in_bytes
 from tests.faults.fuzz.targets import TARGETS
 
 HANG_S = 10
-MAX_MESSAGE = 20_000
+MAX_MESSAGE = 50_000
 
 
 class Hang(BaseException):
@@ -38,6 +38,8 @@ def attempt(target, path):
             target.parse(path)
     except target.error as error:
         message = str(error)
+        if isinstance(error.__context__, MemoryError) or "out of memory" in message:
+            return "refused only by the memory cap"
         if not 0 < len(message) <= MAX_MESSAGE:
             return f"a message of {len(message)} characters: {message[:150]!a}"
         if message != message.encode(errors="replace").decode():

@@ -30,9 +30,22 @@ def in_manual(start):
 
 
 def sites(_):
-    whole = [text for text in in_manual("version") if "\nkind:" not in text]
+    whole = [text for text in in_manual("version") if "\nsite:" in text]
     parts = [SITE + text for text in in_manual("mqtt|tariff|iec61850|actors|home_assistant")]
     return files(ROOT, "examples/*.yaml") + [text.encode() for text in whole + parts]
+
+
+def pools(_):
+    running = {"version": 1, "pool": {"id": "p"}, "mqtt": {"host": "127.0.0.1"}, "dispatch": {"margin": 0.1}}
+    members = {"a": {"quantiles_w": {"p10": 1000, "p90": 9000}, "weather": "east"}, "b": {"power_w": 500}}
+    weathers = {"east": {"correlation": 0.5}}
+    return files(ROOT, "examples/scenarios/pool.yaml") + documents(
+        running | {"members": members, "weathers": weathers}
+    )
+
+
+def errors(_):
+    return [("a,b,c\n" + "".join(f"{n % 7},{n % 5}.5,-{n % 11}\n" for n in range(40))).encode()]
 
 
 def device_profiles(_):

@@ -19,6 +19,7 @@ from adapters.feeds.document import Garbage, decode
 from adapters.feeds.swiss import parse_prices
 from adapters.feeds.weather import parse_weather
 from adapters.knx.draft import draft
+from adapters.knx.export import read_export
 from adapters.knx.link import Secure
 from adapters.knx.secure import tunnel_user
 from adapters.modbus.unit import Unit
@@ -31,6 +32,7 @@ from cem.config.document import Section, load_yaml
 from cem.config.functions import parse_function, requestable
 from cem.config.grid_code import parse_grid_code
 from cem.config.park import COLUMNS, ParkReader
+from cem.config.pool.errors import load_correlation
 from cem.config.pool.file import load_pool
 from cem.config.pool.hours import load_hours
 from cem.config.pool.supplies import load_supplies
@@ -119,13 +121,13 @@ def site(path):
 
 def pool(path):
     (path.parent / "park.csv").write_bytes((ROOT / "examples" / "scenarios" / "park.csv").read_bytes())
-    load_supplies(load_pool(path), unheard)
+    load_supplies(load_pool(path), Recipe(ZONE), unheard)
 
 
 def forecast(path):
     members = {"version": 1, "members": {"park": {"forecast": path.name}}}
     (path.parent / "pool.yaml").write_text(json.dumps(members))
-    load_supplies(load_pool(path.parent / "pool.yaml"), unheard)
+    load_supplies(load_pool(path.parent / "pool.yaml"), Recipe(ZONE), unheard)
 
 
 def series(path):
@@ -168,6 +170,10 @@ def setting(name):
 
 def ets(path):
     draft(Namespace(file=path, only=[], encoding=None, password=None)).encode()
+
+
+def ets_project(path):
+    read_export(path, password="password")
 
 
 def keyring(path):
@@ -235,7 +241,8 @@ TARGETS = {
     "device-profile": yaml(load_device_profile, samples.device_profiles),
     "function-profile": yaml(lambda p: parse_function(load_yaml(p)), shipped("profiles/functions/*.yaml")),
     "grid-code": yaml(lambda p: parse_grid_code(load_yaml(p)), shipped("profiles/grid-codes/*.yaml")),
-    "pool": yaml(pool, shipped("examples/scenarios/pool.yaml")),
+    "pool": yaml(pool, samples.pools),
+    "errors": table(lambda p: storable(load_correlation(p, "abc")), samples.errors),
     "forecast": table(forecast, shipped("examples/scenarios/park.csv")),
     "hours": table(load_hours, lambda _: [b"hours_before,forecast_kw,lower_w\n4,9,7\n3,9,8\n2,8,8\n1,8.5,8"]),
     "series": table(series, samples.series),
@@ -260,6 +267,6 @@ TARGETS = {
 }
 # Other libraries parse these, behind limits that are set here.
 GUARDED = {
-    "ets-project": Target(ets, BadInput, None, None, ".knxproj"),
+    "ets-project": Target(ets_project, BadInput, None, None, ".knxproj"),
     "keyring": Target(keyring, BadInput, None, None, ".knxkeys"),
 }
