@@ -2,7 +2,6 @@
 
 import random
 import signal
-import time
 import traceback
 import warnings
 from collections import Counter
@@ -12,6 +11,7 @@ from pathlib import Path
 from tests.faults.fuzz.mutations import in_bytes
 from tests.faults.fuzz.targets import TARGETS
 
+GOOD = ("taken", "refused")
 HANG_S = 10
 MAX_MESSAGE = 50_000
 
@@ -25,7 +25,11 @@ class Tally:
     outcomes: Counter = field(default_factory=Counter)
     findings: dict = field(default_factory=dict)
     """By what was raised where, the file that holds the first such input."""
-    slowest_s: float = 0
+
+    def count(self, outcome, path, label):
+        self.outcomes[outcome if outcome in GOOD else "failed"] += 1
+        if outcome not in (*GOOD, *self.findings):
+            self.findings[outcome] = path.rename(path.with_stem(label))
 
 
 def attempt(target, path):
@@ -60,14 +64,10 @@ def fuzz(name, rounds, folder, seed=0):
         sample, other = chance.choices(samples, k=2)
         data = in_bytes(chance, sample) if number % 4 == 3 else target.mutate(chance, sample, other)
         path.write_bytes(data)
-        started = time.process_time()
         signal.setitimer(signal.ITIMER_VIRTUAL, HANG_S)
         outcome = attempt(target, path)
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        tally.slowest_s = max(tally.slowest_s, time.process_time() - started)
-        tally.outcomes[outcome if outcome in ("taken", "refused") else "failed"] += 1
-        if outcome not in ("taken", "refused", *tally.findings):
-            tally.findings[outcome] = path.rename(folder / f"{name}-{number}{target.suffix}")
+        tally.count(outcome, path, f"{name}-{number}")
     signal.signal(signal.SIGVTALRM, before)
     return tally
 

@@ -107,7 +107,7 @@ def wish(path):
     owner = Owner(house(), store, Mock(now=time.time, stamp=lambda at=0: at), lambda: None)
     keys = ("battery/override", "heating/override", "heating/comfort", "car/departure", "prices")
     first_taken(lambda key: owner.set(key, given), keys, Rejected)
-    storable([owner.document(), [float(n or 0) for n in owner.applied().site.terms.model_dump().values()]])
+    storable([owner.document(), owner.applied().site.terms.model_dump()])
 
 
 def restriction(path):
@@ -212,11 +212,11 @@ def sunspec(path):
 
 
 def in_yaml(chance, sample, other):
-    return in_data(chance, _data(sample), _data(other))
+    return in_data(chance, yaml_data(sample), yaml_data(other))
 
 
 @cache
-def _data(text):
+def yaml_data(text):
     with patch("cem.config.document.read_text", return_value=text.decode()):
         return load_yaml(ROOT).data
 
