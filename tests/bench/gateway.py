@@ -3,6 +3,7 @@
 import asyncio
 import json
 import random
+import socket
 import subprocess
 import sys
 import tempfile
@@ -90,7 +91,7 @@ async def idle(folder, seconds="900"):
                 assert watching.cancel()
                 plans, rss_mb = len(listener.texts("plan")), gateway.memory_info().rss / 1e6
                 print(
-                    f"{share:.2%} of a core, {rss_mb:.0f} MB resident, {peak_mb(gateway):.0f} MB at most, {plans} plans"
+                    f"{share:.2%} of a core, {rss_mb:.0f} MB, at most {peak_mb(gateway):.0f}, {plans} plans"
                 )
 
 
@@ -125,6 +126,7 @@ async def latency(folder, count="500"):
     with broker(folder) as mosquitto:
         async with full_house(folder, mqtt=mqtt(mosquitto)) as (house, path, _):
             inverter, listener = house.devices["garage"], mosquitto.listen()
+            listener.client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             scale = round(10 ** -inverter.get("123.WMaxLimPct_SF"))
             arguments = (
                 mosquitto.port,
@@ -181,7 +183,7 @@ async def disk(folder, hours="2"):
     bench, scenario, chance = Bench(folder), site.scenario(), random.Random(1)
     bench.house = house = scenario.house
     await house.start()
-    bench.path, _ = await write_full_house(folder, scenario, bench.clock.wall(), mqtt=None)
+    bench.path, _ = await write_full_house(folder, scenario, bench.clock.wall())
     await bench.boot()
     await bench.ask("volt_var", curve_points())
     await bench.run(60)
