@@ -69,41 +69,27 @@ def wide(columns, *times):
 
 # The short form of the campaign has these.
 SMALL = {
-    "request: size": lambda: " " * MIB,
     "request: nesting": lambda: "[" * 60_000,
-    "request: escapes": lambda: '"\\' * 30_000,
     "request: long number": lambda: '{"id": ' + "9" * 60_000 + "}",
     "request: many wrong stretches": lambda: request(Buy=[{}] * 20_000),
-    "site: brackets": lambda: "[" * 200_000,
-    "site: indentation": lambda: "- " * 100_000,
-    "site: alias of itself": lambda: "a: &a [*a]",
     "site: aliases of a long text": lambda: f"a: &a {'x' * 100_000}\nversion: [{'*a,' * 3000}]",
-    "site: long number": lambda: "version: 0x" + "f" * 200_000,
     "site: long key": lambda: f"{SITE}? {'x' * 100_000}\n: 1",
-    "site: long path": lambda: f"version: 1\nsite: {{id: a, grid_code: {'x/' * 50_000}}}",
     "site: one preset many times": lambda: f"version: 1\nsite: {{id: a, grid_code: [{'ch-ne7,' * 1000}]}}",
     "device-profile: one function many times": lambda: f"{PROFILE}functions: [{'volt_var,' * 1000}]",
-    "series: blank lines": lambda: HEADER + "\n" * 16 * MIB,
-    "series: one wide row": lambda: HEADER + ROWS + "ab," * 4 * MIB,
     "series: one row over many lines": lambda: HEADER + ROWS + ("ab," * 1000 + '"\n",') * 4000,
-    "series: wide header": lambda: "time," + each(100_000, "c#_w", ",") + "\n" + ROWS,
     "series: gap in many columns": lambda: wide(
         1500, "1970-01-01 0:00", "1970-01-01 0:15", "2026-01-01 0:00"
     ),
     "series: open quote": lambda: HEADER + ROWS + '"\n' + "1:11" * 14_000 + '"',
     "series: accents": lambda: f"time,load_w,{ACCENTS}\n{ROWS}2026-01-01 00:30,{ACCENTS}",
-    "price-feed: nesting": lambda: "[" * 4 * MIB,
     "price-feed: empty rows": lambda: "[" + "{}," * MIB + "{}]",
     "result: empty cases": lambda: '{"cases": [' + "{}," * 90_000 + "{}]}",
-    "eid: nesting": lambda: "<a>" * 500_000,
     "eid: entities": lambda: LAUGHS,
     "eid: long namespace": lambda: f'<a xmlns:n="{"x" * 500_000}" ' + each(50_000, 'n:a#="" ') + "/>",
-    "eid: slow encoding": lambda: PUNYCODE + "9a" * 900_000,
     "eid: long name": lambda: eid(profile("x" * 500_000, "Own", points(2000))),
     "eid: arrays of enums": lambda: eid(
         profile("P", "Own", points(8, arrayLength=256, kind=enum(**{f"L{n}": n for n in range(2000)})))
     ),
-    "ets-xml: entities": lambda: LAUGHS,
     "ets-xml: default attributes": lambda: (
         f'<!DOCTYPE a [<!ATTLIST b c CDATA "{"x" * MIB}">]><a>{"<b/>" * MIB}</a>'
     ),
@@ -111,8 +97,6 @@ SMALL = {
         f'<GroupRange Name="{ACCENTS}">' + '<GroupAddress Address="1/2/3"/>' * 2000 + "</GroupRange>"
     ),
     "ets-csv: blank lines": lambda: "\n" * 15 * MIB,
-    "ets-csv: one wide row": lambda: "a;1/2/3\n" + "ab;" * 5 * MIB,
-    "ets-project: zip": lambda: project({"P-1/project.xml": crowd(), "P-1/0.xml": crowd()}),
     "keyring: size": lambda: "<Keyring>" + "<a/>" * 4 * MIB + "</Keyring>",
 }
 LARGE = {
@@ -126,17 +110,22 @@ LARGE = {
         rest=each(40_000, "<a>{{u#}}</a>"),
     ),
     "eid: size": lambda: " " * 3 * MIB,
+    "eid: nesting": lambda: "<a>" * 500_000,
+    "eid: slow encoding": lambda: PUNYCODE + "9a" * 900_000,
     "ets-csv: many rows": lambda: "a;1/2/3\n" * 2_000_000,
     "ets-csv: spaces": lambda: f"a{' ' * 60_000}b;1/2/3\n" * 10,
+    "ets-csv: one wide row": lambda: "a;1/2/3\n" + "ab;" * 5 * MIB,
     "ets-project: zip in a zip": lambda: project(
         {"P-1.zip": archive({"project.xml": crowd(), "0.xml": crowd()})}
     ),
+    "ets-project: zip": lambda: project({"P-1/project.xml": crowd(), "P-1/0.xml": crowd()}),
     "ets-xml: many elements": lambda: "<a>" + "<b/>" * 4_000_000,
     "ets-xml: many attributes": lambda: "<a " + each(1_300_000, 'a#="" ') + "/>",
     "ets-xml: many addresses": lambda: "<a>" + '<GroupAddress Address="1"/>' * 400_000,
     "ets-xml: most elements": lambda: "<a>" + "<b/>" * 990_000,
     "ets-xml: nesting": lambda: "<a>" * MIB,
     "ets-xml: slow encoding": lambda: PUNYCODE.encode() + b"9a" * MIB + b"\xe4",
+    "ets-xml: entities": lambda: LAUGHS,
     "function-profile: instances": lambda: (
         "version: 1\nkind: function\nname: f\npoints:\n  a1: &a {type: number, instances: 64}\n"
         + each(12_000, "  p#_1: *a\n")
@@ -150,6 +139,7 @@ LARGE = {
     "price-feed: most rows": lambda: "[" + "0," * 240_000 + "0]",
     "price-feed: escapes": lambda: '"\\' * 2 * MIB,
     "price-feed: long number": lambda: "[" + "9" * 3 * MIB + "]",
+    "price-feed: nesting": lambda: "[" * 4 * MIB,
     "price-file: size": lambda: " " * 33 * MIB,
     "price-file: empty rows": lambda: "[" + "{}," * 10 * MIB + "{}]",
     "price-file: most rows": lambda: "[" + "0," * 1_900_000 + "0]",
@@ -157,6 +147,8 @@ LARGE = {
     "price-file: quotes": lambda: '""ab' * 7 * MIB,
     "price-file: most objects": lambda: "[" + '{"a":{"a":{"a":{}}}},' * 166_000 + "0]",
     "request: many wrong pairs": lambda: request(QvU_1={"PairArray": [0] * 30_000}),
+    "request: size": lambda: " " * MIB,
+    "request: escapes": lambda: '"\\' * 30_000,
     "result: empty lists": lambda: '{"cases": [' + "[]," * 5 * MIB + "[]]}",
     "result: nesting": lambda: "[" * MIB,
     "series: size": lambda: "0" * 65 * MIB,
@@ -170,6 +162,9 @@ LARGE = {
     "series: short rows under a wide header": lambda: wide(1500) + ROWS * 20_000,
     "series: long number": lambda: HEADER + ROWS + "2026-01-01 00:30," + "9" * 50_000,
     "series: zip": lambda: archive({"a.csv": "0" * MIB}),
+    "series: blank lines": lambda: HEADER + "\n" * 16 * MIB,
+    "series: one wide row": lambda: HEADER + ROWS + "ab," * 4 * MIB,
+    "series: wide header": lambda: "time," + each(100_000, "c#_w", ",") + "\n" + ROWS,
     "site: many values": lambda: "[" + "1," * 130_000 + "]",
     "site: many unknown keys": lambda: SITE + each(20_000, "devics#:\n").replace(":\n", ": 1\n")[: 250 * KIB],
     "site: many wrong devices": lambda: SITE + "devices:\n" + each(7000, "  d#: {role: pv, profile: x#}\n"),
@@ -179,6 +174,11 @@ LARGE = {
     "site: merges": lambda: doubling("{<<: [#, #, #, #]}"),
     "site: aliases of a long key": lambda: f"a: &a\n  ? {'x' * 100_000}\n  : 1\nversion: [{'*a,' * 3000}]",
     "site: base 60": lambda: "%YAML 1.1\n---\nversion: 1" + ":59" * 80_000,
+    "site: brackets": lambda: "[" * 200_000,
+    "site: indentation": lambda: "- " * 100_000,
+    "site: alias of itself": lambda: "a: &a [*a]",
+    "site: long number": lambda: "version: 0x" + "f" * 200_000,
+    "site: long path": lambda: f"version: 1\nsite: {{id: a, grid_code: {'x/' * 50_000}}}",
     "sunspec: many models": lambda: registers(*[1, 0] * 10_000),
     "sunspec: long model": lambda: registers(1, 0, 126, 25_000, *[1] * 25_000),
     "weather: many times": lambda: '{"hourly": {"time": [' + "1e9," * 1_000_000 + "1]}}",

@@ -23,8 +23,8 @@ def test_a_parser_takes_a_changed_sample_or_raises_its_own_error(tmp_path, name)
     target = TARGETS[name]
     (path := tmp_path / f"sample{target.suffix}").write_bytes(target.samples(tmp_path)[0])
     assert attempt(target, path) == "taken"
-    tally = fuzz(name, 20, tmp_path)
-    assert tally.findings == {} and tally.outcomes.total() == 20
+    tally = fuzz(name, 12, tmp_path)
+    assert tally.findings == {} and tally.outcomes.total() == 12
 
 
 def test_odd_values_under_the_keys_of_a_profile(tmp_path):

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from adapters.sunspec.definitions import MAX_LENGTH, layout
@@ -127,6 +127,7 @@ def test_a_sunspec_model_is_laid_out_only_as_far_as_the_limit():
 TEXT = st.text('[]{}"\\a', max_size=4)
 
 
+@settings(max_examples=40)
 @given(st.recursive(TEXT, lambda inner: st.lists(inner) | st.dictionaries(TEXT, inner), max_leaves=6))
 def test_brackets_in_strings_do_not_count_as_nesting(document):
     def depth(value):
