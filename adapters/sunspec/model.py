@@ -20,10 +20,7 @@ class Model:
         self.unit, self.id, self.address, self.length = unit, model_id, address, length
         self._counts: Counts = ()
         self._spans: dict[tuple[str, ...] | None, tuple[list[Span], list[Span]]] = {}
-
-    @property
-    def fields(self) -> Mapping[str, Field]:
-        return layout(self.id, self.length, self._counts)
+        self.fields: Mapping[str, Field] = layout(model_id, length, ())
 
     async def read(self, names: Iterable[str] | None = None) -> Frame:
         """These points or all, with their scale factors and the header, in one request where they fit."""
@@ -40,6 +37,7 @@ class Model:
             if counts == self._counts:
                 return frame
             self._counts, self._spans = counts, {}
+            self.fields = layout(self.id, self.length, counts)
         raise Unreachable(f"model {self.id} keeps changing its scale factors while it is read")
 
     async def read_on(self, frame: Frame, names: Iterable[str]) -> Frame:
