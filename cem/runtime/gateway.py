@@ -1,20 +1,18 @@
 """The running gateway: poll, decide, write, answer."""
 
-import asyncio
 import logging
 from collections.abc import Mapping
-from contextlib import suppress
 from functools import partial
 
+from cem.config.device import DeviceConfig
 from cem.config.plugins import upstream_adapter
 from cem.config.site_file import SiteConfig
 from cem.control.cycle import Cycle
 from cem.control.power_limit import as_due, has_run_out
-from cem.control.step import LASTING, parting_setpoints
+from cem.control.step import parting_setpoints
 from cem.errors import BadInput
 from cem.model.assets import Contacts
 from cem.model.decision import Outcome, Setpoint
-from cem.model.reading import Snapshot
 from cem.model.request import Answer, Request
 from cem.runtime import documents
 from cem.runtime.answers import Answers
@@ -37,13 +35,13 @@ from cem.runtime.store import Store
 from cem.runtime.tracker import Tracker
 from cem.runtime.upstreams import Upstreams
 from cem.runtime.worker import Worker
+from cem.runtime.workers import Workers
 
 log = logging.getLogger(__name__)
 
 # The step waits this long for the polls of its second. Later ones count in the next.
 POLL_WAIT_S = 0.3
 FIRST_POLL_WAIT_S = 1
-PARTING_S = 5
 # What no answer depends on is written in batches, to spare the SD card.
 FLUSH_EVERY_S = 60
 
@@ -57,7 +55,7 @@ class Gateway:
         self._filed = config
         self.faults = Faults()
         self.store = Store(None if observe else config.data_dir, self.faults)
-        self.workers: dict[str, Worker] = {}
+        self.workers = Workers()
         self.upstreams = Upstreams()
         self.shown = self.upstreams.shown
         """The latest document of each name."""
@@ -85,9 +83,9 @@ class Gateway:
         self._journal("started")
         self.owner.drop_unfit()
         self._end_forbidden_requests()
-        self._start_workers()
+        self.workers.start(self.config.devices, self._new_worker)
         try:
-            await self._poll(FIRST_POLL_WAIT_S)
+            await self.workers.poll(FIRST_POLL_WAIT_S)
             await self._start_upstreams()
         except BaseException:
             await self._close(dict.fromkeys(self.workers))
@@ -97,18 +95,18 @@ class Gateway:
 
     async def tick(self) -> None:
         """One second's work."""
-        await self._poll(POLL_WAIT_S)
-        for incoming in self._inputs.requests(self.config.site, self._snapshot()):
+        await self.workers.poll(POLL_WAIT_S)
+        for incoming in self._inputs.requests(self.config.site, self.workers.snapshot()):
             self.desk.submit(incoming)
         self._end_past_schedules()
         self.owner.expire()
         self._decide()
         self._proof.tick(self._cycle)
         if self._cycle:
-            self.planner.tick(self._cycle, self._snapshot(), self.book.in_force(self.timeline.now()))
+            self.planner.tick(self._cycle, self.workers.snapshot(), self.book.in_force(self.timeline.now()))
         self._publish()
-        self._counters.tick(self._snapshot())
-        self.recorder.tick(self.config.site, self._snapshot(), self._cycle)
+        self._counters.tick(self.workers.snapshot())
+        self.recorder.tick(self.config.site, self.workers.snapshot(), self._cycle)
         if self.timeline.now() - self._flushed_at >= FLUSH_EVERY_S:
             self._flushed_at = self.timeline.now()
             self.store.flush_soon()
@@ -142,13 +140,7 @@ class Gateway:
     async def _adopt(self, config: SiteConfig) -> None:
         old, self._paused = self.config, True
         try:
-            await asyncio.gather(
-                *(
-                    self._retire(name, config)
-                    for name in old.devices
-                    if old.devices[name] != config.devices.get(name)
-                )
-            )
+            await self.workers.retire_changed(config.devices, self.store)
             self.owner.filed = config
             self.config = self.desk.config = config = self.owner.applied()
             await self.planner.close()
@@ -156,8 +148,8 @@ class Gateway:
             kept = self.planner.guidance if (old.site, old.tariff) == (config.site, config.tariff) else None
             self.planner = self._new_planner()
             self.planner.guidance = kept
-            self._start_workers()
-            await self._poll(FIRST_POLL_WAIT_S)
+            self.workers.start(self.config.devices, self._new_worker)
+            await self.workers.poll(FIRST_POLL_WAIT_S)
         finally:
             self._paused = False
         await self.upstreams.close_changed(old, config)
@@ -170,11 +162,11 @@ class Gateway:
         try:
             requests = self._due(self.book.in_force(now), now)
             parting = parting_setpoints(
-                self.config.site, self._snapshot(), requests, now, standing_draws(self._cycle)
+                self.config.site, self.workers.snapshot(), requests, now, standing_draws(self._cycle)
             )
         except Exception:
             log.exception("the limits to leave behind could not be worked out")
-            parting = {name: _limits_only(worker.writer.setpoints) for name, worker in self.workers.items()}
+            parting = self.workers.lasting_setpoints()
         self._controller.release_machines(now)
         self.upstreams.show(
             "flexibility", documents.flexibility_document(self.config.site.id, None, self.timeline)
@@ -182,9 +174,7 @@ class Gateway:
         await self._close(parting)
 
     async def _close(self, parting: Mapping[str, Mapping[str, Setpoint] | None]) -> None:
-        await asyncio.gather(
-            *(worker.close(parting[name], PARTING_S) for name, worker in self.workers.items())
-        )
+        await self.workers.close(parting)
         await self.planner.close()
         await self.upstreams.close()
         await self.recorder.close()
@@ -237,29 +227,8 @@ class Gateway:
             return any(upstream_adapter(name).empties_outbox for name in self.config.upstreams)
         return not isinstance(self.config.site.assets.get(actor), Contacts)
 
-    def _start_workers(self) -> None:
-        self.workers = {
-            name: self.workers.get(name)
-            or Worker(device, self.store, self.timeline, self.faults, self._review, self._observe)
-            for name, device in self.config.devices.items()
-        }
-
-    async def _retire(self, name: str, config: SiteConfig) -> None:
-        """A device that only gets new settings keeps its setpoints. One that is given up is released."""
-        worker, new = self.workers.pop(name), config.devices.get(name)
-        old = worker.config
-        stays = (
-            new is not None
-            and (new.role, new.address) == (old.role, old.address)
-            and all(
-                new.bindings.get(point) == binding
-                for point, binding in old.bindings.items()
-                if binding.point.direction == "in"
-            )
-        )
-        await worker.close(None if stays else {}, PARTING_S)
-        if not stays:
-            self.store.delete("owned", name)
+    def _new_worker(self, device: DeviceConfig) -> Worker:
+        return Worker(device, self.store, self.timeline, self.faults, self._review, self._observe)
 
     async def _start_upstreams(self) -> None:
         port = GridPort(
@@ -274,7 +243,7 @@ class Gateway:
             self.outbox,
             self.faults,
             self.timeline,
-            self._snapshot,
+            self.workers.snapshot,
             self.desk.settings,
             self.owner,
             lambda: self._cycle,
@@ -282,16 +251,6 @@ class Gateway:
             self._observe,
         )
         await self.upstreams.start(self.config, port)
-
-    async def _poll(self, wait_s: float) -> None:
-        asked = [worker for worker in self.workers.values() if worker.poll_if_due()]
-        with suppress(TimeoutError):
-            async with asyncio.timeout(wait_s):
-                for worker in asked:
-                    await worker.polled.wait()
-
-    def _snapshot(self) -> Snapshot:
-        return {name: worker.state() for name, worker in self.workers.items()}
 
     def _due(self, requests: list[Request], now: float) -> list[Request]:
         wall = self._clock.wall()
@@ -306,7 +265,7 @@ class Gateway:
     def _rehearse(self, request: Request) -> Outcome:
         now, slot = self.timeline.now(), (request.actor, request.function)
         others = [other for other in self.book.in_force(now) if (other.actor, other.function) != slot]
-        snapshot = self._snapshot()
+        snapshot = self.workers.snapshot()
         cycle = self._controller.rehearse(
             self.config.site,
             snapshot,
@@ -327,7 +286,7 @@ class Gateway:
         self.book.advance(now)
         self._serial += 1
         try:
-            snapshot, requests = self._snapshot(), self._due(self.book.in_force(now), now)
+            snapshot, requests = self.workers.snapshot(), self._due(self.book.in_force(now), now)
             self._cycle = self._controller.step(
                 self.config.site, snapshot, requests, now, self.planner.intents(snapshot)
             )
@@ -335,8 +294,8 @@ class Gateway:
             # Limits stay, and whatever needs watching is handed back to the devices.
             self.faults.set("control", f"the step failed: {error!r}", trace=True)
             self._cycle = None
-            for worker in self.workers.values():
-                worker.want(_limits_only(worker.writer.setpoints), worker.writer.serial)
+            for name, lasting in self.workers.lasting_setpoints().items():
+                self.workers[name].want(lasting, self.workers[name].writer.serial)
             return
         self.faults.clear("control")
         self.planner.feed_in.decided(self._cycle)
@@ -350,15 +309,9 @@ class Gateway:
             self._decide()
 
     def _publish(self) -> None:
-        for name, worker in self.workers.items():
-            if errors := worker.writer.errors:
-                self.faults.set(
-                    f"{name} writes", "; ".join(f"{point}: {text}" for point, text in errors.items())
-                )
-            else:
-                self.faults.clear(f"{name} writes")
+        self.workers.report_writes(self.faults)
         state = documents.state_document(
-            self._cycle, self._snapshot(), self.book, self.timeline, self.faults.active
+            self._cycle, self.workers.snapshot(), self.book, self.timeline, self.faults.active
         )
         state |= reserve_state(self.config, None if self._observe else self._cycle)
         self.upstreams.show("state", state | {"commitments": self.commitments.listed()})
@@ -385,7 +338,3 @@ class Gateway:
 
     def _journal(self, event: str) -> None:
         self.store.journal(self.timeline.stamp(), "event", {"event": event})
-
-
-def _limits_only(setpoints: Mapping[str, Setpoint]) -> dict[str, Setpoint]:
-    return {point: setpoint for point, setpoint in setpoints.items() if point in LASTING}

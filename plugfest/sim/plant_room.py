@@ -1,4 +1,4 @@
-"""The simple things on Modbus: a relay or dimmer with its load, a CHP unit, contacts, and a weather station."""
+"""The simple things on Modbus: a load behind a relay or dimmer, a CHP unit, contacts and a weather mast."""
 
 from typing import Any
 

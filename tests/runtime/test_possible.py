@@ -33,7 +33,7 @@ class Instrument(Machine):
 
 
 def possible(bench, name="pv"):
-    return bench.gateway.planner.intents(bench.gateway._snapshot()).possible.get(name)
+    return bench.gateway.planner.intents(bench.gateway.workers.snapshot()).possible.get(name)
 
 
 def shine(bench, share):

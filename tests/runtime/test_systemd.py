@@ -44,7 +44,7 @@ async def test_only_a_control_step_feeds_the_watchdog(heard, service, monkeypatc
     monkeypatch.setattr(service.gateway._controller, "step", fail)
     await service._tick()
     assert heard() == ["WATCHDOG=1", "STATUS=faults: control"]
-    monkeypatch.setattr(service.gateway, "_poll", fail)
+    monkeypatch.setattr(service.gateway.workers, "poll", fail)
     await service._tick()
     assert heard() == ["STATUS=faults: control, gateway"]
 
