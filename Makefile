@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo plugfest test lint install-test clean
+.PHONY: demo plugfest test bench faults lint install-test clean
 
 demo: $(VENV)/.runtime
 	$(BIN)/cem demo $(ARGS)
@@ -13,6 +13,15 @@ plugfest: $(VENV)/.runtime
 
 test: $(VENV)/.dev
 	$(BIN)/pytest --quiet --numprocesses auto $(ARGS)
+
+# docs/measurements.md has the figures, and the benchmarks that are not in this list.
+BENCH ?= "gateway start" "gateway latency" "gateway devices" "gateway disk" "gateway idle" scaling "planning aew"
+
+bench: $(VENV)/.dev
+	@for name in $(BENCH); do echo "== $$name"; $(BIN)/python -m tests.bench.$$name || exit; done
+
+faults: $(VENV)/.dev
+	@for name in kills mishaps month fuzz; do echo "== $$name"; $(BIN)/python -m tests.faults.$$name || exit; done
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
