@@ -19,8 +19,8 @@ from cem.config.series.recipe import Recipe
 from cem.flexibility.pool.products import blocks, quarter_offer_w
 from cem.flexibility.pool.reports import LARGEST_W
 from cem.flexibility.pool.stability import MARGIN, STABLE_ABOVE, WEIGHTS, stability
-from cem.model.commitment import DURATIONS_MIN, QUARTER_S
-from cem.model.daytime import stamp
+from cem.model.commitment import DURATIONS_MIN
+from cem.model.daytime import QUARTER_S, stamp
 from cem.model.schema import read_number
 
 

@@ -16,8 +16,8 @@ from cem.cli.output import add_json_flag, print_json, print_table, printable
 from cem.cli.series_options import add_form_arguments
 from cem.config.series.recipe import Recipe
 from cem.errors import BadInput
-from cem.model.commitment import DURATIONS_MIN, QUARTER_S
-from cem.model.daytime import stamp
+from cem.model.commitment import DURATIONS_MIN
+from cem.model.daytime import QUARTER_S, stamp
 
 if TYPE_CHECKING:
     from cem.config.pool.supplies import Supplies

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, replace
 
 from cem.control.devices import Pump
+from cem.model.daytime import DAY_S
 from cem.model.points import SG_ENABLED, Mode
 
-DAY_S = 86400
 # A lock that fails later than this has been in force.
 TAKES_S = 30
 ORDER: tuple[Mode, ...] = ("HP_LOCKED", "HP_NORMAL", "HP_INTENSIFIED", "HP_FORCED")

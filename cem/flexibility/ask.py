@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
 
-from cem.model.commitment import LEAST_TOLERANCE_W, QUARTER_S
+from cem.model.commitment import LEAST_TOLERANCE_W
+from cem.model.daytime import QUARTER_S
 from cem.model.points import Value, as_number
 from cem.model.request import Rejected
 from cem.model.schedule import Schedule

@@ -9,8 +9,8 @@ import numpy as np
 from cem.flexibility.ask import Ask
 from cem.flexibility.indicator import Indicator
 from cem.model.assets import Battery, HeatPump, Pv
-from cem.model.commitment import QUARTER_S, Commitment
-from cem.model.daytime import stamp
+from cem.model.commitment import Commitment
+from cem.model.daytime import QUARTER_S, stamp
 from cem.model.series import Floats
 from cem.planning.assets.heat import heat_per_w
 from cem.planning.bill import bill

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from cem.model.commitment import QUARTER_S, Commitment
-from cem.model.daytime import stamp
+from cem.model.commitment import Commitment
+from cem.model.daytime import QUARTER_S, stamp
 
 # A quarter hour that was metered for less than this share of its time is unknown, and not delivered.
 LEAST_SEEN = 0.8

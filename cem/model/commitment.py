@@ -6,9 +6,9 @@ from typing import Annotated
 
 from pydantic import Field
 
+from cem.model.daytime import QUARTER_S
 from cem.model.schema import SPELT, Count, Number, Schema, Size
 
-QUARTER_S = 900
 DURATIONS_MIN = (15, 60, 240)
 INCREASE, DECREASE = 1, -1
 DIRECTIONS = {"increase": INCREASE, "decrease": DECREASE}

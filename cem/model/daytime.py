@@ -7,6 +7,8 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 DAY_MIN = 1440
+DAY_S = 86_400
+QUARTER_S = 900
 
 
 def _minutes(given: Any) -> int:

@@ -11,6 +11,7 @@ from cem.control.step import SLOW_MEMORY, step
 from cem.control.surplus import STEADY_S
 from cem.model.assets import Battery, GridMeter, Pv
 from cem.model.commitment import Commitment
+from cem.model.daytime import DAY_S
 from cem.model.series import Floats, Series
 from cem.planning.bill import bill
 from cem.planning.following import intents_at
@@ -20,7 +21,6 @@ from cem.planning.outlook import Forecasts, Setting, forecast, heat_column, heat
 from cem.planning.plant import Plant
 from cem.planning.problem import Outlook, Plan, Problem, Situation
 from cem.planning.progress import Progress
-from cem.planning.sun import DAY_S
 
 Strategy = Literal["plan", "self-consumption", "perfect"]
 

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from cem.model.assets import Generator, HeatPump, Pv
+from cem.model.daytime import DAY_S
 from cem.model.heat import HeatStore
 from cem.model.series import Floats, Series
 from cem.model.site import Site
@@ -15,7 +16,7 @@ from cem.model.tariff import Tariff
 from cem.planning import tariffs
 from cem.planning.forecast import DAYS, Scenarios, forecast_load, forecast_pv, past_days
 from cem.planning.problem import Outlook
-from cem.planning.sun import DAY_S, clear_sky_share
+from cem.planning.sun import clear_sky_share
 
 # What is assumed before anything has been seen.
 GUESS_LOAD_W, GUESS_OUTSIDE_C, GUESS_LATITUDE = 500, 8, 47

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cem.model.assets import Pv
-from cem.model.commitment import QUARTER_S, Commitment
+from cem.model.commitment import Commitment
+from cem.model.daytime import QUARTER_S
 from cem.model.job import Window, windows
 from cem.model.series import Floats
 from cem.model.site import Site

@@ -2,9 +2,8 @@
 
 import numpy as np
 
+from cem.model.daytime import DAY_S
 from cem.model.series import Floats
-
-DAY_S = 86400
 
 
 def clear_sky_share(times: Floats, latitude: float, longitude: float) -> Floats:

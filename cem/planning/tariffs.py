@@ -14,8 +14,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from cem.model.commitment import QUARTER_S
-from cem.model.daytime import DAY_MIN
+from cem.model.daytime import DAY_MIN, DAY_S, QUARTER_S
 from cem.model.price import Price
 from cem.model.series import Floats
 from cem.model.tariff import CriticalPeak, Period, Tariff
@@ -23,7 +22,6 @@ from cem.model.tariff import CriticalPeak, Period, Tariff
 Ints = NDArray[np.int64]
 Layers = Sequence[Sequence[Price]]
 
-DAY_S = 86_400
 WS_PER_KWH = 3_600_000
 EPOCH_DAY = date(1970, 1, 1).toordinal()
 # A plan that rides exactly on a threshold must not exceed it by a rounding error.

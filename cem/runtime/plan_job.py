@@ -11,7 +11,7 @@ from cem.control.power_limit import POINTS
 from cem.flexibility.basis import Basis
 from cem.flexibility.deals import Deal, negotiate
 from cem.flexibility.indicator import Indicator
-from cem.model.commitment import QUARTER_S
+from cem.model.daytime import QUARTER_S
 from cem.model.points import SOC, TEMPERATURE
 from cem.model.price import Price
 from cem.model.schedule import Schedule

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from cem.errors import BadInput, JobFailed
-from cem.flexibility.settlement.park import QUARTER_S, Park, Source, on_curve
+from cem.flexibility.settlement.park import Park, Source, on_curve
 from cem.model.assets import Generator, Pv, Sensor
+from cem.model.daytime import QUARTER_S
 from cem.model.series import Floats
 from cem.model.site import Site
 from cem.runtime.archive import months

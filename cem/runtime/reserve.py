@@ -6,7 +6,7 @@ from typing import Any
 
 from cem.config.site_file import SiteConfig
 from cem.control.cycle import Cycle
-from cem.model.commitment import QUARTER_S
+from cem.model.daytime import QUARTER_S
 from cem.model.reserve import FUNCTION, Reserve
 from cem.runtime.clock import Timeline
 from cem.runtime.store import Store

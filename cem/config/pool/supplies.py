@@ -15,8 +15,7 @@ from cem.config.series.recipe import Recipe, canonical, unit_of
 from cem.config.series.table import read_table
 from cem.errors import BadInput
 from cem.flexibility.pool.products import Supply, Weather
-from cem.model.commitment import QUARTER_S
-from cem.model.daytime import stamp
+from cem.model.daytime import QUARTER_S, stamp
 from cem.model.series import Floats, Series
 
 MAX_QUARTERS = 8 * 96

@@ -7,8 +7,9 @@ import numpy as np
 
 from cem.config.series.recipe import DATE_ORDERS, Recipe
 from cem.config.series.records import Records
-from cem.config.series.stamps import DAY_S, EPOCH, Day, days_since_1970
+from cem.config.series.stamps import EPOCH, Day, days_since_1970
 from cem.config.series.table import Table
+from cem.model.daytime import DAY_S
 from cem.model.series import Floats
 
 

@@ -5,7 +5,8 @@ from datetime import date, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
-DAY_S = 86400
+from cem.model.daytime import DAY_S
+
 EPOCH = date(1970, 1, 1)
 SPREADSHEET_EPOCH_DAYS = 25569
 MONTHS = (

@@ -10,7 +10,8 @@ import numpy as np
 from cem.flexibility.pool.products import blocks
 from cem.flexibility.pool.reliability import QUICK, Group, firm_power_w, share_below
 from cem.flexibility.pool.reports import Offers
-from cem.model.commitment import DIRECTIONS, DURATIONS_MIN, QUARTER_S
+from cem.model.commitment import DIRECTIONS, DURATIONS_MIN
+from cem.model.daytime import QUARTER_S
 from cem.model.series import Floats
 
 STEPS = 96

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cem.flexibility.pool.reliability import QUICK, THOROUGH, Group, firm_power_w, share_below
-from cem.model.commitment import QUARTER_S
+from cem.model.daytime import QUARTER_S
 from cem.model.series import Floats
 from cem.planning.tariffs import local_calendar
 

@@ -11,11 +11,11 @@ from cem.flexibility.possible.fit import Fit
 from cem.flexibility.possible.source import Experience, Sight, Source
 from cem.model import points
 from cem.model.assets import Generator, Pv, Sensor
+from cem.model.daytime import DAY_S
 from cem.model.possible import Method, Possible
 from cem.model.reading import DeviceState, Snapshot
 from cem.model.site import Site
 
-DAY_S = 86400
 LEARN_EVERY_S = 5
 # Once they have a first lesson, fits change this rarely. Working them out is what costs time.
 RENEW_EVERY_S = 60

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from cem.model.daytime import QUARTER_S
 from cem.model.power_curve import PowerCurve
 from cem.model.series import Floats
 from cem.planning.problem import Marks
 
 Ints = NDArray[np.int64]
-QUARTER_S = 900
 # Below this share of its rating, a source's own use distorts what it measures.
 WEAK = 0.1
 

@@ -5,7 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from cem.flexibility.settlement.park import QUARTER_S, WEAK, Factor, Ints, Park, Source
+from cem.flexibility.settlement.park import WEAK, Factor, Ints, Park, Source
+from cem.model.daytime import QUARTER_S
 
 QUARTERS = 4
 

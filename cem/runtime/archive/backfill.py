@@ -5,8 +5,9 @@ from contextlib import closing
 from itertools import groupby
 from pathlib import Path
 
+from cem.model.daytime import QUARTER_S
 from cem.runtime.archive.files import FOLDER
-from cem.runtime.archive.months import QUARTER_S, Months, Piece, file_name
+from cem.runtime.archive.months import Months, Piece, file_name
 from cem.runtime.archive.sample import RECORDED, of_the_meter
 
 

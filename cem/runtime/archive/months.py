@@ -9,9 +9,9 @@ from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
+from cem.model.daytime import QUARTER_S
 from cem.runtime.archive.files import MB, ArchiveFile
 
-QUARTER_S = 900
 VERSION = 1
 SCHEMA = """
 CREATE TABLE columns (place INTEGER PRIMARY KEY, name TEXT NOT NULL);

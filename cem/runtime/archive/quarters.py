@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from sys import intern
 
-from cem.runtime.archive.months import QUARTER_S, Piece
+from cem.model.daytime import QUARTER_S
+from cem.runtime.archive.months import Piece
 from cem.runtime.archive.sample import Sample
 from cem.runtime.clock import Timeline
 from cem.runtime.planner import EARLIEST

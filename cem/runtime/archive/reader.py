@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cem.errors import BadInput
+from cem.model.daytime import QUARTER_S
 from cem.runtime.archive import months
 from cem.runtime.archive.files import FOLDER, readable_rows
 from cem.runtime.archive.periods import Step, borders
@@ -94,7 +95,7 @@ class _Sums:
         sources = [place for place, name in enumerate(shown) if name in self._places]
         rows, firsts = np.unique(np.searchsorted(self._edges, starts, "right") - 1, return_index=True)
         target = np.ix_(rows, np.array([self._places[shown[place]] for place in sources], np.intp))
-        seconds = np.minimum(cells[:, 1, sources], months.QUARTER_S).astype(np.float64)
+        seconds = np.minimum(cells[:, 1, sources], QUARTER_S).astype(np.float64)
         self._totals[target] += np.add.reduceat(cells[:, 0, sources] * seconds, firsts)
         self._seconds[target] += np.add.reduceat(seconds, firsts)
 

@@ -12,8 +12,8 @@ from cem.config.pool.file import PoolConfig, PoolFile
 from cem.flexibility.pool.outlook import STALE_S, STEPS, Bid, Bidder, Product, products
 from cem.flexibility.pool.reports import Offers
 from cem.flexibility.pool.stability import WEIGHTS, stability
-from cem.model.commitment import DIRECTIONS, DURATIONS_MIN, QUARTER_S
-from cem.model.daytime import stamp
+from cem.model.commitment import DIRECTIONS, DURATIONS_MIN
+from cem.model.daytime import QUARTER_S, stamp
 from cem.runtime.clock import Timeline
 from cem.runtime.documents import Document
 from cem.runtime.faults import Faults
