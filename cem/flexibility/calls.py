@@ -72,3 +72,9 @@ class Calls:
 
     def at_end(self, values: Floats) -> Floats:
         return np.asarray(values[self.end, np.arange(len(self)) if values.shape[1] > 1 else 0])
+
+
+def batches(values: Ints, most: int) -> list[slice]:
+    """Neighbouring calls, with about `most` values in each batch."""
+    edges = [0, *(np.flatnonzero(np.diff(np.cumsum(values) // most)) + 1).tolist(), len(values)]
+    return list(map(slice, edges, edges[1:])) if len(values) else []

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cem.flexibility.basis import Basis
-from cem.flexibility.calls import Calls
+from cem.flexibility.calls import Calls, batches
 from cem.flexibility.moves.heaters import Heater
 from cem.flexibility.offers import Machine, Offers, machines_of
 from cem.flexibility.pricing import costs_ahead, quote
@@ -28,7 +28,7 @@ LONGEST_STEPS = 96
 # Calls of these lengths are worked out first. They rule out most others as records.
 LADDER = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 80, 96)
 # How many values an array may have, which bounds the memory.
-BATCH = 60_000
+BATCH = 160_000
 
 
 @dataclass(frozen=True)
@@ -159,11 +159,8 @@ class Indicator:
         return Offers(self.basis, self._machines, calls, direction)
 
     def _batches(self, marks: Marks, direction: int) -> Iterator[Offers]:
-        calls, forecasts = Calls.marked(marks & self._open), self.basis.forecasts
-        values = calls.length * (len(forecasts.load_w.values) if forecasts else 1)
-        batch = np.cumsum(np.maximum(calls.steps if self._machines else 0, values)) // BATCH
-        edges = [0, *(np.flatnonzero(np.diff(batch)) + 1).tolist(), len(calls)]
-        for part in map(slice, edges, edges[1:]) if len(calls) else ():
+        calls = Calls.marked(marks & self._open)
+        for part in batches(np.maximum(calls.steps if self._machines else 0, calls.length), BATCH):
             yield self._offers(calls.part(part), direction)
 
     def _add_direction(self, document: Document, word: str, direction: int) -> None:

@@ -4,13 +4,14 @@ Machines join a call one by one, each with a whole day's schedule that keeps its
 then level what is left. So every offer comes with a way to deliver it, though not always with the best one.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from cem.flexibility.basis import Basis
-from cem.flexibility.calls import Calls
+from cem.flexibility.calls import Calls, batches
 from cem.flexibility.hold import Hold
 from cem.flexibility.moves.consumers import NOISE, Blocks, Pieces, car, job
 from cem.flexibility.moves.heaters import Heater
@@ -26,6 +27,8 @@ Machine = Heater | Pieces | Blocks
 
 # No real battery is steered exactly to its limits, so this share at either end is not sold.
 UNSURE = 0.015
+# How many values an array over scenarios may have. A dozen of them make the gateway's peak of memory.
+RISKED_BATCH = 60_000
 
 
 @dataclass(frozen=True)
@@ -106,14 +109,22 @@ class Offers:
         """What can be given at least, in as many scenarios as the site's probability demands."""
         if self.basis.forecasts is None:
             return self.expected[0]
-        return self._risked().largest_w(self.direction, self.expected[0], self._may_fail)
+        ceiling_w = self.expected[0]
+        return np.concatenate(
+            [hold.largest_w(self.direction, ceiling_w[part], self._may_fail) for part, hold in self._risked()]
+        )
 
     def reaches(self, size_w: Floats) -> Marks:
         """Whether `safe_w` is at least this, which is much quicker to find out."""
         enough = self.expected[0] >= size_w
         if self.basis.forecasts is None or not enough.any():
             return enough
-        return enough & self._risked().mostly_allows(self.direction, size_w, self._may_fail)
+        return enough & np.concatenate(
+            [
+                hold.mostly_allows(self.direction, size_w[part], self._may_fail)
+                for part, hold in self._risked()
+            ]
+        )
 
     @property
     def _may_fail(self) -> int:
@@ -121,9 +132,10 @@ class Offers:
         risk, days = 1 - self.basis.problem.site.terms.probability, self.basis.scenarios.pv_w.shape[1]
         return max(0, int(risk * (days + 1) + 1e-9) - 1)
 
-    def _risked(self) -> Hold:
+    def _risked(self) -> Iterator[tuple[slice, Hold]]:
+        """The calls in every scenario, a few at a time."""
         basis, calls, way = self.basis, self.calls, self.expected[1]
-        scenarios, expected, step = basis.scenarios, basis.expected, calls.places[0]
+        scenarios, expected = basis.scenarios, basis.expected
         spans_h, leeway = basis.problem.spans_h, scenarios.leeway(exactly=False)
         lowest_wh, highest_wh, _ = scenarios.leeway(exactly=True).reach(spans_h, basis.energy_wh[0])
         # Once it is called, the batteries are steered to their planned state, as far as the day allows.
@@ -135,11 +147,14 @@ class Offers:
                 leeway.corridor(spans_h), moved_wh, basis.corridor_wh, strict=True
             )
         )
-        net_w = calls.gather(way.net_w)[:, None] + (scenarios.net_w - expected.net_w)[step]
-        hold = basis.hold(
-            calls, expected.batteries, net_w, scenarios.pv_w[step], start_wh, (least_wh, most_wh)
-        )
-        return replace(hold.within(UNSURE), above_w=hold.above_w - self._coarse_w()[step, None])
+        errors_w, coarse_w = scenarios.net_w - expected.net_w, self._coarse_w()
+        ways_w = np.broadcast_to(way.net_w, (calls.steps, len(calls)))
+        for part in batches(calls.length * errors_w.shape[1], RISKED_BATCH):
+            few = calls.part(part)
+            step, ends_wh = few.places[0], (least_wh[part], most_wh[part])
+            net_w = few.gather(ways_w[:, part])[:, None] + errors_w[step]
+            hold = basis.hold(few, expected.batteries, net_w, scenarios.pv_w[step], start_wh[part], ends_wh)
+            yield part, replace(hold.within(UNSURE), above_w=hold.above_w - coarse_w[step, None])
 
     def _coarse_w(self) -> Floats:
         """Under the import limit, a car may stay up to one step of its current short."""

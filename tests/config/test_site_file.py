@@ -51,7 +51,7 @@ def test_defaults(tmp_path):
     assert config.data_dir == tmp_path / "state" and config.site.grid_code.volt_var.at(107) == -100
     assert (
         config.actors["aggregator"]
-        == {"sg_ready", "storage", "tariff", "power_band", "flex_request", "schedule"}
+        == {"sg_ready", "storage", "tariff", "power_band", "flex_request", "schedule", "reserve"}
         and "volt_var" in config.actors["dso"]
     )
 

@@ -98,7 +98,7 @@ def forgets_at_restart(patch, case):
     boot = Station.boot
 
     async def empty(station):
-        for path in station.config.data_dir.glob("*"):
+        for path in station.config.data_dir.glob("cem.db*"):
             path.unlink()
         await boot(station)
 

@@ -42,6 +42,7 @@ const REASONS = {
   "a negative price": "a negative price",
   "a commitment": "flexibility that was sold",
   "its rating": "its rating",
+  "its energy": "its energy",
   soc_max_pct: "a full battery",
   soc_min_pct: "an empty battery",
   "its unknown state of charge": "its unknown state of charge",
@@ -113,6 +114,9 @@ const POINTS = {
   PowerW: (w) => t("Set to {power}", { power: kilo(w) }),
   VArSet: (vars) => t("Set to {power}", { power: kilo(vars, "kvar") }),
   CurrentLimit: (a) => (a ? t("Up to {current}", { current: number(a, 0, "A") }) : t("Paused")),
+  HoldIncreaseW: (w) => t("Ready to draw {power} more", { power: kilo(w) }),
+  HoldDecreaseW: (w) => t("Ready to draw {power} less", { power: kilo(w) }),
+  CallW: (w) => t("Call of {power}", { power: kilo(w) }),
   On: (on) => t(on ? "On" : "Off"),
   BelowPriority: (priority) => t("Below priority {n}", { n: priority }),
 };
