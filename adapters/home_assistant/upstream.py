@@ -12,7 +12,7 @@ from pydantic import Field
 from adapters.home_assistant.discovery import Discovery, device_prefix, key
 from adapters.home_assistant.entities import entities
 from adapters.mqtt.connection import Connection, connect
-from adapters.mqtt.reconnect import stay_connected
+from adapters.mqtt.retry import stay_connected
 from adapters.mqtt.settings import Mqtt, check
 from cem.config.plugins import UpstreamAdapter
 from cem.errors import JobFailed

@@ -7,7 +7,7 @@ from typing import Any
 
 from cem.cli.arguments import within
 from cem.cli.output import add_json_flag, print_json, print_table
-from cem.config.site_file import load_site
+from cem.config.pool.file import load_site_or_pool
 from cem.runtime.database import FILE_NAME, read_journal
 
 KINDS = ("request", "answer", "write", "event")
@@ -21,7 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
-    entries = read_journal(load_site(options.site).data_dir / FILE_NAME, options.kind or KINDS, options.last)
+    entries = read_journal(
+        load_site_or_pool(options.site).data_dir / FILE_NAME, options.kind or KINDS, options.last
+    )
     if options.json:
         print_json({"entries": entries})
     else:
@@ -38,4 +40,15 @@ def _worded(entry: dict[str, Any]) -> str:
             value = "released" if entry["value"] is None else f"= {json.dumps(entry['value'])}"
             failure = f" FAILED: {entry['error']}" if "error" in entry else ""
             return f"{entry['device']} {entry['point']} {value} ({entry['why']}: {entry['reason']}){failure}"
-    return str(entry.get("event"))
+    return _delivery(entry) if entry.get("event") == "reserve" else str(entry.get("event"))
+
+
+def _delivery(entry: dict[str, Any]) -> str:
+    parts = [
+        f"{way} {done} {entry[f'{done}_{way}_wh']:g} of {entry[f'{asked}_{way}_wh']:g} Wh"
+        for way in ("increase", "decrease")
+        for asked, done in (("hold", "held"), ("called", "delivered"))
+        if entry[f"{asked}_{way}_wh"]
+    ]
+    parts += [f"{entry['unproven_s']:g} s unproven"] if entry["unproven_s"] else []
+    return f"reserve for {entry['actor']} from {entry['start']}: {', '.join(parts) or 'nothing asked'}"
