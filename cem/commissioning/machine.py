@@ -10,9 +10,8 @@ from zoneinfo import ZoneInfo
 
 from cem.commissioning.findings import Finding, failed, fine, note, warning
 from cem.config.site_file import SiteConfig
-from cem.runtime.clock import Clock
+from cem.runtime.clock import EARLIEST, Clock
 from cem.runtime.database import FILE_NAME
-from cem.runtime.planner import EARLIEST
 
 LEAST_FREE_MB = 200
 

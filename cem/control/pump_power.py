@@ -51,7 +51,8 @@ def set_power(cycle: Cycle) -> None:
         if options:
             power_w, cause = min(options, key=lambda option: option[0])
             power_w = float(round(clamp(power_w, pump.least_w, pump.most_w)))
-            cycle.setpoints[pump.name][PUMP_POWER] = Setpoint(power_w, cause.text, cycle.now + LEASE_S)
+            until = min(cycle.now + LEASE_S, max(each.until for _, each in options))
+            cycle.setpoints[pump.name][PUMP_POWER] = Setpoint(power_w, cause.text, until)
     if request and asked:
         _judge(cycle, request, asked)
 

@@ -110,7 +110,10 @@ def _switch(cycle: Cycle, pump: Pump, history: PumpHistory, wish: _Wish) -> Pump
         elif mode != history.mode and (pump.state.online or mode == "HP_NORMAL"):
             history = history.switched(mode, pump, cycle.now)
     if history.mode != "HP_NORMAL":
-        cycle.setpoints[pump.name][SG_MODE] = Setpoint(history.mode, reason, cycle.now + LEASE_S, wish.firm)
+        # If the gateway dies, the state outlasts its request only as far as the protections demand.
+        ends_at = max(wish.cause.until, free_at(pump, history, "HP_NORMAL")[0])
+        until = min(cycle.now + LEASE_S, ends_at if history.mode == mode else math.inf)
+        cycle.setpoints[pump.name][SG_MODE] = Setpoint(history.mode, reason, until, wish.firm)
     return cycle.remember(pump.name, history)
 
 

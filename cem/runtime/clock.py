@@ -8,6 +8,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Protocol
 
+# No clock that shows less than this is right: 2026-01-01.
+EARLIEST = 1_767_225_600
+# A clock that is set back within such a period is still believed.
+BELIEVED_STEP_S = 900
 _TIME_ERROR = 5
 
 
@@ -52,6 +56,7 @@ class Timeline:
     def __init__(self, clock: Clock, saved: Mapping[str, Any] | None) -> None:
         self.clock = clock
         self._gap: dict[str, float] | None = None
+        self._believed: float = (saved or {}).get("believed", EARLIEST)
         if saved is None:
             self._offset = -clock.uptime()
         elif saved["boot_id"] == clock.boot_id and clock.uptime() >= saved["uptime"]:
@@ -69,6 +74,14 @@ class Timeline:
         wall = self.clock.wall() + (0 if at is None else at - self.now())
         return datetime.fromtimestamp(wall, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
+    def believable_wall(self) -> float | None:
+        """None while an unsynchronised clock shows less than it has before."""
+        wall = self.clock.wall()
+        if wall < self._believed and not self.clock.synchronised():
+            return None
+        self._believed = wall // BELIEVED_STEP_S * BELIEVED_STEP_S
+        return wall
+
     def missed(self) -> tuple[float, float] | None:
         """Once it is known: when the power failed, and how many seconds went uncounted then."""
         if self._gap is None or not self.clock.synchronised():
@@ -84,4 +97,5 @@ class Timeline:
             "boot_id": self.clock.boot_id,
             "wall": self.clock.wall() if self.clock.synchronised() else None,
             "gap": self._gap,
+            "believed": self._believed,
         }

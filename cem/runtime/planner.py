@@ -39,14 +39,13 @@ if TYPE_CHECKING:
 
     Result = tuple[Planned | None, Deal | None]
 
-# No clock that shows less than this is right: 2026-01-01.
-EARLIEST = 1_767_225_600
 # Inputs that change in a burst are planned for once.
 LEAST_GAP_S = 5
 # A longer gap between two steps is not counted as running time.
 MAX_STEP_S = 60
 # Offers that have not been renewed this long after their first step began are withdrawn.
 OFFERS_LAST_S = 1200
+NO_TIME = "the time is not believable: tariffs, offers and jobs wait, and scheduled limits are tightest"
 
 Document = dict[str, Any]
 
@@ -103,7 +102,7 @@ class Planner:
         return replace(self._wanted(snapshot), possible=self.feed_in.see(snapshot, expected))
 
     def _wanted(self, snapshot: Snapshot) -> Intents:
-        if not self._needed or (wall := self._believable_wall()) is None:
+        if not self._needed or (wall := self._timeline.believable_wall()) is None:
             return NO_INTENTS
         site, zone = self._config.site, self._config.timezone
         states = {
@@ -123,16 +122,16 @@ class Planner:
 
     def tick(self, cycle: Cycle, snapshot: Snapshot, requests: Sequence[Request]) -> None:
         """Learn from one step, and begin a new plan if one is due. It never waits."""
-        now, wall = self._timeline.now(), self._believable_wall()
+        now, wall = self._timeline.now(), self._timeline.believable_wall()
         seconds, self._seen_at = min(MAX_STEP_S, now - self._seen_at), now
         self._commitments.tick(wall, seconds, cycle.meter.power_w if cycle.meter else None)
         self.feed_in.save_due(now)
-        if not self._needed:
+        if wall is None and (self._needed or any(r.function == "limit_schedule" for r in requests)):
+            self._faults.set("clock", NO_TIME)
+        else:
+            self._faults.clear("clock")
+        if wall is None or not self._needed:
             return
-        if wall is None:
-            self._faults.set("clock", "the time is not believable, so tariffs, offers and jobs wait for it")
-            return
-        self._faults.clear("clock")
         self._note_progress(cycle, wall, seconds)
         if not self._plans:
             return
@@ -140,7 +139,7 @@ class Planner:
         quarter = self._history.add(wall, seconds, cycle, snapshot, self._weather_at(wall))
         if quarter and self._config.tariff:
             self._progress.add_quarter(self._config.tariff, self._config.timezone, *quarter)
-        if self._job is None:
+        if self._job is None and not self._job_is_starting():
             self._plan_if_due(cycle, requests, wall, self._conditions(cycle, snapshot, requests))
 
     def _conditions(self, cycle: Cycle, snapshot: Snapshot, requests: Sequence[Request]) -> Hashable:
@@ -201,12 +200,12 @@ class Planner:
             self._job.cancel()
         await self.feeds.close()
 
-    def _believable_wall(self) -> float | None:
-        clock, believed = self._timeline.clock, self._store.all("planning").get("believed", EARLIEST)
-        if not clock.synchronised() and clock.wall() < believed:
-            return None
-        self._store.put("planning", "believed", clock.wall() // STEP_S * STEP_S)
-        return clock.wall()
+    def _job_is_starting(self) -> bool:
+        """Its progress shows that only in the next step. A plan that is made midway would put it off."""
+        switched = self._progress.switched
+        return any(
+            self._granted.get(job) and not switched.get(job, (False,))[0] for job in self._progress.jobs
+        )
 
     def _note_progress(self, cycle: Cycle, wall: float, seconds: float) -> None:
         running = self._granted | {pump.name: bool(pump.running) for pump in cycle.pumps}

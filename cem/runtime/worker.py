@@ -22,6 +22,7 @@ GRACE_S = 3
 MAX_BACKOFF_S = 8
 # No single poll or write may take longer, whatever the driver does.
 JOB_TIMEOUT_S = 60
+CANCEL_AGAIN_S = 0.2
 
 
 class Worker:
@@ -104,8 +105,9 @@ class Worker:
             with suppress(TimeoutError):
                 async with asyncio.timeout(timeout_s if self.writer.points else 0):
                     await self.idle.wait()
-        self._task.cancel()
-        await asyncio.wait([self._task])
+        # A driver's library may swallow a cancellation, as pymodbus does when an answer crosses it.
+        while self._task.cancel():
+            await asyncio.wait([self._task], timeout=CANCEL_AGAIN_S)
         await self._driver.close()
         self._faults.active.pop(self.config.name, None)
 

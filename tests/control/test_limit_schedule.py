@@ -43,16 +43,18 @@ async def test_an_export_schedule_is_held_on_the_meter(bench, roof):
     assert asked.status == "applied" and bench.house.grid_w == approx(-3000, abs=100)
 
 
-async def test_while_the_time_is_unknown_the_tightest_value_holds(bench, roof):
+@pytest.mark.parametrize("behind_s", [3600, 1_800_000_000])
+async def test_while_the_time_is_unknown_the_tightest_value_holds(bench, roof, behind_s):
     await bench.ask("limit_schedule", {"WMaxLimPct": stretches(bench, (0, 600, 60), (600, 900, 20))})
     await bench.crash()
     bench.clock.reboot(off_s=60)
-    true_offset, bench.clock.offset, bench.clock.synced = bench.clock.offset, 0, False
+    true_offset, bench.clock.offset, bench.clock.synced = bench.clock.offset, bench.clock.offset - behind_s, False
     await bench.boot()
-    assert roof.limit_pct == 20
+    await bench.run(1)
+    assert roof.limit_pct == 20 and "clock" in bench.state["faults"]
     bench.clock.offset, bench.clock.synced = true_offset, True
     await bench.run(1)
-    assert roof.limit_pct == 60
+    assert roof.limit_pct == 60 and not bench.state["faults"]
 
 
 async def test_a_clock_that_runs_away_does_not_end_it(bench, roof):

@@ -19,7 +19,10 @@ SPRING, AUTUMN = (datetime.fromisoformat(f"2027-{day}T01:00Z").timestamp() for d
 TARIFF = {
     "buy": 0.21,
     "sell": 0.08,
-    "time_of_use": [{"from": "02:30", "to": "05:00", "buy": 0.1}, {"from": "17:00", "to": "21:00", "buy": 0.36}],
+    "time_of_use": [
+        {"from": "02:30", "to": "05:00", "buy": 0.1},
+        {"from": "17:00", "to": "21:00", "buy": 0.36},
+    ],
 }
 CAR = {"mode": "fast", "departure": "02:30", "charge_wh": 12000}
 

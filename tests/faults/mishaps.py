@@ -183,7 +183,9 @@ class Scene:
 def draw_script(seed):
     """Up to six troubles, which overlap."""
     chance, script = random.Random(f"script {seed}"), {}
-    for trouble in chance.choices(list(TROUBLES), [3 if "device" in t.__name__ else 1 for t in TROUBLES], k=6):
+    for trouble in chance.choices(
+        list(TROUBLES), [3 if "device" in t.__name__ else 1 for t in TROUBLES], k=6
+    ):
         begin, part = chance.randrange(5, SECONDS // 2), chance.choice(TROUBLES[trouble])
         script[part] = (begin, begin + chance.randrange(10, SECONDS // 2 + 20), trouble, part)
     return list(script.values())

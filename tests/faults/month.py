@@ -11,7 +11,7 @@ import resource
 import sys
 import threading
 from collections import Counter
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -20,7 +20,9 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 from cem.runtime import planner
+from cem.runtime.archive import quarters
 from plugfest.sim.charger import Car
+from plugfest.sim.server import Unit
 from tests.faults.fast_time import run_fast
 from tests.faults.full_house import AUTUMN, CAR, TARIFF, full_house
 from tests.faults.report import Report
@@ -38,10 +40,10 @@ COMMANDS = {
     "boiler": lambda boiler: boiler.on,
     "fans": lambda fans: fans.ceiling.present,
 }
-# Low enough to bind at steps of half a minute, which the usual 50,000 would not.
-WRITES_PER_DAY = 500
+# Low enough to bind at 288 steps a day, which the usual 50,000 would not.
+WRITES_PER_DAY = 100
 # The forecasts' quarter hours and the last answers grow up to their caps, by less than this.
-BLOCKS_PER_STEP, RESIDENT_MB = 0.75, 10
+BLOCKS_PER_DAY, RESIDENT_MB = 1200, 10
 
 
 class Census(NamedTuple):
@@ -124,8 +126,8 @@ class Month:
         return reply
 
     def judge_writes(self, seconds):
-        """A twentieth of the budget may come at once, and the rest over the day."""
-        allowed = WRITES_PER_DAY * (0.05 + 0.95 * seconds / DAY_S)
+        """Ten writes of so small a budget may come at once, and the rest over the day."""
+        allowed = 10 + (WRITES_PER_DAY - 10) * seconds / DAY_S
         for name, count in self.changes.items():
             self.report.most(f"most new commands to {name} between two counts", count)
             self.report.check("writes stay in the budget", count <= allowed, f"{name}: {count}")
@@ -135,28 +137,48 @@ class Month:
         """The first third is for caches to fill. The rest is compared by halves, at their lowest."""
         settled = counts[len(counts) // 3 :]
         half = len(settled) // 2
-        early, late = (Census(*map(min, zip(*part, strict=True))) for part in (settled[:half], settled[-half:]))
-        steps = (len(settled) - half) * period_s / self.step_s
+        early, late = (
+            Census(*map(min, zip(*part, strict=True))) for part in (settled[:half], settled[-half:])
+        )
+        days = (len(settled) - half) * period_s / DAY_S
         # The size of the latest plan and the like varies by some thousand blocks.
-        allowed = Census(3000 + BLOCKS_PER_STEP * steps, RESIDENT_MB, 1, 1, 1, 1)
+        allowed = Census(3000 + BLOCKS_PER_DAY * days, RESIDENT_MB, 1, 1, 1, 1)
         for name, first, last, more in zip(Census._fields, early, late, allowed, strict=True):
             self.report.check(f"{name} stay flat", last - first <= more, f"from {first} to {last}")
 
     async def judge_history(self, began):
         """Each quarter hour is there once, on the day on which the clocks change too."""
         table = (await self._get(f"/api/v1/history?from={datetime.fromtimestamp(began, UTC):%FT%TZ}")).json
-        recorded = table["columns"]["recorded_pct"][1:-2]
+        recorded = table["columns"]["coverage_pct"][1:-2]
         self.report.counts["quarter hours in the history"] = len(recorded)
         self.report.check("the history is whole", all(pct and pct > 99 for pct in recorded), recorded)
 
 
-async def run(periods=30, period_s=DAY_S, step_s=30, plan_every_s=3600, change=AUTUMN, show=lambda *_: None):
+@contextmanager
+def _in_long_steps(step_s, plan_every_s):
+    """A step is no stall, and plans are few."""
+    with (
+        patch.object(planner, "LEAST_GAP_S", plan_every_s),
+        patch.object(planner, "MAX_STEP_S", 2 * step_s + 30),
+        patch.object(quarters, "MAX_GAP_S", 2 * step_s + 30),
+        patch("plugfest.sim.house.STEP_S", step_s),
+    ):
+        yield
+
+
+async def run(
+    periods=30, period_s=DAY_S, step_s=300, plan_every_s=14400, change=AUTUMN, show=lambda *_: None
+):
     """A count follows each period. The clocks change after two thirds of them."""
     began = change - periods * 2 // 3 * period_s
-    with TemporaryDirectory() as folder, patch.object(planner, "LEAST_GAP_S", plan_every_s):
+    with TemporaryDirectory() as folder, _in_long_steps(step_s, plan_every_s):
         async with full_house(Path(folder), began) as home:
             for name in COMMANDS:
                 home.keys[name] = home.keys.get(name, {}) | {"writes_per_day": WRITES_PER_DAY}
+            for device in home.devices.values():
+                if isinstance(device, Unit):
+                    # Its timers would run out between two steps.
+                    device.habits.never_reverts = True
             home.keys["car"] |= CAR | {"watchdog_s": 300}
             home.write_site(tariff=TARIFF, flexibility={"ahead": True})
             await home.boot()
@@ -171,7 +193,7 @@ async def run(periods=30, period_s=DAY_S, step_s=30, plan_every_s=3600, change=A
     return month.report
 
 
-def main(days=30, step_s=30, plan_every_s=3600):
+def main(days=30, step_s=300, plan_every_s=14400):
     run_fast(run(days, DAY_S, step_s, plan_every_s, show=partial(print, flush=True))).print_and_exit()
 
 

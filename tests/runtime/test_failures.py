@@ -1,8 +1,9 @@
 """The table "When things fail" in docs/architecture.md."""
 
+import asyncio
 import logging
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 from pytest import approx
@@ -61,6 +62,19 @@ async def test_a_driver_that_crashes_stops_nothing(bench, monkeypatch):
     monkeypatch.setattr(bench.gateway.workers["grid"]._driver, "read", lambda: 1 / 0)
     await bench.run(6)
     assert "grid" in bench.state["faults"] and (await bench.ask("power_limit", LIMIT)).status == "applied"
+
+
+async def test_a_driver_that_swallows_its_cancellation_holds_up_no_stop(bench, monkeypatch):
+    async def read():
+        with suppress(asyncio.CancelledError):
+            await asyncio.Event().wait()
+        raise TimeoutError
+
+    await bench.start({"grid": Meter()})
+    monkeypatch.setattr(bench.gateway.workers["grid"]._driver, "read", read)
+    bench.clock.up += 1
+    await bench.gateway.tick()
+    await asyncio.wait_for(bench.stop(), 20)
 
 
 async def test_a_failing_step_keeps_limits_and_releases_the_rest(bench, monkeypatch):
@@ -129,6 +143,27 @@ async def test_a_power_cut_counts_once_the_clock_can_be_trusted(bench):
     assert roof.limit_pct == 40
     await bench.run(1)
     assert (old.status, new.status) == ("ended", "applied")
+
+
+async def test_a_power_cut_counts_only_once_if_the_gateway_dies_right_after_it(bench):
+    roof = without_timers()
+    await bench.start({"roof": roof})
+    await bench.ask("power_limit", LIMIT, revert=600)
+    await bench.crash()
+    bench.clock.reboot(off_s=400)
+    for _ in range(2):
+        await bench.boot()
+        assert (roof.limit_pct, roof.get("123.WMaxLimPct_RvrtTms")) == (40, 200)
+        await bench.crash()
+
+
+@pytest.mark.parametrize(("dwell_min", "lasts_s"), [(0, 30), (1, 60), (10, 120)])
+async def test_an_unattended_heat_pump_outlasts_a_request_only_for_its_protections(bench, dwell_min, lasts_s):
+    pump = HeatPump()
+    await bench.start({"heating": pump}, {"heating": EAGER | {"min_dwell_min": dwell_min}})
+    await bench.ask("sg_ready", {"SGReadyOpModeCmd": "HP_LOCKED"}, revert=30)
+    await bench.crash()
+    assert (await bench.run(150, step=10, each=lambda: pump.mode)).index(NORMAL) == lasts_s / 10 - 1
 
 
 async def test_a_gateway_that_wakes_up_in_the_past_still_obeys(bench):

@@ -182,3 +182,15 @@ async def test_curtailed_pv_is_not_recorded(bench):
     await bench.run(900, step=30)
     (day,) = bench.gateway.store.all("history").values()
     assert day["pv_w"][:2] == [6000, None] and day["load_w"][:2] == [500, 500]
+
+
+async def test_a_stall_at_the_start_of_its_quarter_hour_defers_no_job(bench):
+    boiler, cheap = Machine(3000), {"from": "00:15", "to": "00:45", "buy": 0.1}
+    await bench.start(
+        {"grid": Meter(), "boiler": boiler},
+        {"boiler": {"run_h": 0.5, "window": ["00:00", "02:00"]}},
+        tariff={"buy": 0.4, "time_of_use": [cheap]},
+    )
+    assert not any(await bench.run(870, step=30, each=lambda: boiler.power_w))
+    await bench.run(120, step=120)
+    assert await bench.run(600, step=30, each=lambda: boiler.power_w) == [3000] * 20

@@ -8,8 +8,7 @@ from sys import intern
 
 from cem.runtime.archive.months import QUARTER_S, Piece
 from cem.runtime.archive.sample import Sample
-from cem.runtime.clock import Timeline
-from cem.runtime.planner import EARLIEST
+from cem.runtime.clock import EARLIEST, Timeline
 
 # A crash loses no more than one piece.
 PIECE_S = 300
