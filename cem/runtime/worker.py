@@ -85,8 +85,12 @@ class Worker:
         return not self._failures
 
     def want(self, setpoints: Mapping[str, Setpoint], serial: int) -> None:
+        online = self.state().online
+        # A slow device is stale before each poll ends. It gets what was decided on its last reading.
+        if self._decided and not (online or self._failures or self._parting):
+            return
         self.writer.setpoints, self.writer.serial = setpoints, serial
-        self._decided = self.state().online
+        self._decided = online
         if self.writer.points and not self._observe:
             self._rouse()
 
@@ -105,7 +109,7 @@ class Worker:
             with suppress(TimeoutError):
                 async with asyncio.timeout(timeout_s if self.writer.points else 0):
                     await self.idle.wait()
-        # A driver's library may swallow a cancellation, as pymodbus does when an answer crosses it.
+        # A library may swallow a cancellation, as `asyncio.wait_for` does when an answer crosses it.
         while self._task.cancel():
             await asyncio.wait([self._task], timeout=CANCEL_AGAIN_S)
         await self._driver.close()

@@ -1,4 +1,4 @@
-"""SIGKILL a gateway process again and again while requests come in: python -m tests.faults.kills [KILLS [SEED]]
+"""SIGKILL a gateway again and again while requests come in: python -m tests.faults.kills [KILLS [SEED]]
 
 The seed fixes the requests and the times between lives. Where a kill lands also depends on the scheduler.
 """
@@ -29,6 +29,18 @@ from tests.support.broker import Mosquitto
 from tests.support.files import ROOT
 from tests.support.web import Web
 
+LOST = "no acknowledged request is lost"
+STRETCHED = "no deadline is stretched"
+FORCED = "no device stays forced"
+FALL_BACK = "devices fall back by themselves"
+OPENS = "store and history open"
+# The check that must notice each of the victim's defects.
+NOTICED_BY = {
+    "stores nothing": LOST,
+    "restarts its timeline": STRETCHED,
+    "releases nothing": FORCED,
+    "arms no timer": FALL_BACK,
+}
 LEASED = ("storage", "sg_ready")
 # Only a gateway that does not start or answer at all takes this long.
 PATIENCE_S = 60
@@ -49,8 +61,8 @@ class Campaign:
             # The first life subscribes, and the last shows what the others have left.
             await self._live(defect, early=0 < self.life < kills - 1 and self.random.random() < 0.2)
             self._stay_down()
-            self._inspect_files()
-            if self.report.findings and defect:
+            self.inspect_files()
+            if NOTICED_BY.get(defect) in self.report.failed:
                 break
         return self.report
 
@@ -107,7 +119,7 @@ class Campaign:
         reader, writer = self.line
         writer.write(json.dumps(vars(self.clock)).encode() + b"\n")
         faults = json.loads(await reader.readline())
-        self._check("store and history open", not faults.keys() - self.house.devices.keys(), faults)
+        self._check(OPENS, not faults.keys() - self.house.devices.keys(), faults)
         self._pass(0)
 
     def _pass(self, seconds):
@@ -154,13 +166,7 @@ class Campaign:
             for name in (function.timed, function.untimed):
                 shown = function.shown(self.house.devices[name])
                 over = any(s.value == shown and s.allows(now) == {None} for s in function.sent[-1:])
-                check = (
-                    "no acknowledged request is lost"
-                    if shown is None or None not in allowed
-                    else "no deadline is stretched"
-                    if over
-                    else "no device stays forced"
-                )
+                check = LOST if shown is None or None not in allowed else STRETCHED if over else FORCED
                 self._check(check, shown in allowed, f"{name} shows {shown} at {now} after {recent}")
                 self.report.counts["device states judged"] += 1
 
@@ -175,14 +181,14 @@ class Campaign:
                 may &= seconds < LEASE_S or function.name not in LEASED
                 if held and not may:
                     details = f"{function.timed} at {self.clock.wall()} after {function.sent[-3:]}"
-                    self._check("devices fall back by themselves", False, details)
+                    self._check(FALL_BACK, False, details)
                     return
         if down_s >= 30 and self.random.random() < 0.5:
             self.clock.up -= down_s
             self.clock.reboot(down_s)
             self.report.counts["reboots"] += 1
 
-    def _inspect_files(self):
+    def inspect_files(self):
         """On a copy, so that the next gateway finds the files as the kill has left them."""
         with TemporaryDirectory() as folder:
             copy = Path(shutil.copytree(self.bench.folder / "state", folder, dirs_exist_ok=True))
@@ -190,16 +196,16 @@ class Campaign:
                 for path in copy.rglob("*.db"):
                     with closing(sqlite3.connect(path)) as connection:
                         verdict = connection.execute("PRAGMA integrity_check").fetchone()[0]
-                    self._check("store and history open", verdict == "ok", f"{path.name}: {verdict}")
+                    self._check(OPENS, verdict == "ok", f"{path.name}: {verdict}")
                     self.report.counts["files checked"] += 1
             except sqlite3.Error as error:
-                self._check("store and history open", False, error)
+                self._check(OPENS, False, error)
                 return
             damaged = [*copy.rglob("*.damaged-*"), *read_history(copy, self.began, self.clock.wall()).damaged]
-            self._check("store and history open", not damaged, damaged)
+            self._check(OPENS, not damaged, damaged)
             stored = {entry["id"] for entry in read_journal(copy / FILE_NAME, ["request"], 10**6)}
             lost = [sent for sent in self.by_id.values() if sent.acknowledged and sent.id not in stored]
-            self._check("no acknowledged request is lost", not lost, lost[:3])
+            self._check(LOST, not lost, lost[:3])
 
 
 @asynccontextmanager
@@ -238,10 +244,19 @@ async def campaign(folder):
         await running.house.stop()
 
 
-async def main(kills=200, seed=1):
+async def run(kills, seed, defect=None):
     with TemporaryDirectory() as folder:
         async with campaign(Path(folder)) as running:
-            return await running.run(kills, seed)
+            return await running.run(kills, seed, defect)
+
+
+async def main(kills=200, seed=1):
+    report = await run(kills, seed)
+    for defect, check in NOTICED_BY.items():
+        noticed = check in (await run(40, seed, defect)).failed
+        report.check("defects are noticed", noticed, defect)
+        report.counts["planted defects noticed"] += noticed
+    return report
 
 
 if __name__ == "__main__":

@@ -191,9 +191,9 @@ def draw_script(seed):
     return list(script.values())
 
 
-async def play(seed, report, script=None, plans=None):
+async def play(seed, report, script=None):
     """The clocks change in its second minute. Every third seed has the planner."""
-    plans = seed % 3 == 0 if plans is None else plans
+    plans = seed % 3 == 0
     with TemporaryDirectory() as folder, patch.object(planner, "LEAST_GAP_S", PLAN_EVERY_S):
         broker = Mosquitto(Path(folder)).start()
         try:

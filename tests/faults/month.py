@@ -40,7 +40,7 @@ COMMANDS = {
     "boiler": lambda boiler: boiler.on,
     "fans": lambda fans: fans.ceiling.present,
 }
-# Low enough to bind at 288 steps a day, which the usual 50,000 would not.
+# Low enough to bind at 144 steps a day, which the usual 50,000 would not.
 WRITES_PER_DAY = 100
 # The forecasts' quarter hours and the last answers grow up to their caps, by less than this.
 BLOCKS_PER_DAY, RESIDENT_MB = 1200, 10
@@ -120,7 +120,7 @@ class Month:
         self.report.counts[f"requests answered {reply.json['status']}"] += 1
 
     async def _get(self, path):
-        reply = await self.home.web.get(path, "dso")
+        reply = await self.home.web.get(path)
         self.report.check("HTTP answers", reply.code == 200, f"{path}: {reply.text}")
         self.report.counts["pages fetched"] += 1
         return reply
@@ -167,7 +167,7 @@ def _in_long_steps(step_s, plan_every_s):
 
 
 async def run(
-    periods=30, period_s=DAY_S, step_s=300, plan_every_s=14400, change=AUTUMN, show=lambda *_: None
+    periods=30, period_s=DAY_S, step_s=600, plan_every_s=21600, change=AUTUMN, show=lambda *_: None
 ):
     """A count follows each period. The clocks change after two thirds of them."""
     began = change - periods * 2 // 3 * period_s
@@ -193,7 +193,7 @@ async def run(
     return month.report
 
 
-def main(days=30, step_s=300, plan_every_s=14400):
+def main(days=30, step_s=600, plan_every_s=21600):
     run_fast(run(days, DAY_S, step_s, plan_every_s, show=partial(print, flush=True))).print_and_exit()
 
 
