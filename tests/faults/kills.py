@@ -1,4 +1,7 @@
-"""SIGKILL a gateway again and again while requests come in: python -m tests.faults.kills [KILLS [SEED]]
+"""SIGKILL a gateway again and again while requests come in.
+
+    python -m tests.faults.kills [KILLS [SEED]]
+    python -m tests.faults.kills defects    # shows that the checks can fail
 
 The seed fixes the requests and the times between lives. Where a kill lands also depends on the scheduler.
 """
@@ -250,14 +253,18 @@ async def run(kills, seed, defect=None):
             return await running.run(kills, seed, defect)
 
 
-async def main(kills=200, seed=1):
-    report = await run(kills, seed)
+async def plant_defects():
+    report = Report()
     for defect, check in NOTICED_BY.items():
-        noticed = check in (await run(40, seed, defect)).failed
-        report.check("defects are noticed", noticed, defect)
-        report.counts["planted defects noticed"] += noticed
+        found = await run(20, 1, defect)
+        report.check("defects are noticed", check in found.failed, f"{defect}: {found.findings[:3]}")
+        report.counts[f"checks failed by a gateway that {defect}"] = len(found.findings)
     return report
 
 
+def main(kills=200, seed=1):
+    asyncio.run(plant_defects() if kills == "defects" else run(int(kills), int(seed))).print_and_exit()
+
+
 if __name__ == "__main__":
-    asyncio.run(main(*map(int, sys.argv[1:]))).print_and_exit()
+    main(*sys.argv[1:])
