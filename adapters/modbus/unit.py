@@ -19,8 +19,6 @@ from adapters.modbus.endpoint import Endpoint
 from adapters.modbus.link import ModbusLink
 from cem.errors import Refused, Unreachable
 
-__all__ = ["MAX_READ", "MAX_WRITE", "ModbusLink", "Span", "Table", "Unit", "Write"]
-
 Table = Literal["holding", "input", "coil", "discrete"]
 Span = tuple[int, int]
 """The first address, and the one after the last."""
@@ -88,6 +86,11 @@ class Unit:
                 blocks.append([span])
                 start, end = span
         return blocks
+
+    def fits_one_request(self, table: Table, spans: Sequence[Span]) -> bool:
+        if not self._cuts[table] and max(end for _, end in spans) - min(spans)[0] <= MAX_READ:
+            return True
+        return len(self.blocks(table, spans, MAX_READ)) == 1
 
     async def read_spans(self, table: Table, spans: Iterable[Span], max_gap: int = 0) -> dict[int, int]:
         """Words by address. What the device refuses is left out."""

@@ -53,7 +53,8 @@ class Member(Schema):
     quantiles_w: Annotated[dict[str, Power], Field(min_length=1), AfterValidator(_rising)] | None = None
     forecast: LocalFile | None = None
     """A series with columns such as `p10_w`."""
-    outage_probability: Share | None = None
+    outage_probability: Share = 0
+    """Defaults to that of the pool."""
     weather: Name | None = None
     """Members that name none share one."""
 
@@ -87,6 +88,8 @@ class PoolKeys(Schema):
 class DispatchKeys(Schema):
     margin: Annotated[float, Field(ge=0, le=0.9), SPELT] = 0.2
     """The share of a member's possible feed-in that is left for clouds while others have room."""
+    least_share: Share = 0.1
+    """Of its room: what a member gets before the next of its price is called. 0 always splits evenly."""
     patience_s: Annotated[float, Field(ge=10, le=300), SPELT] = 15
     """For a member that neither follows nor comes closer."""
     revert_s: Annotated[int, Field(ge=10, le=900), SPELT] = 20
@@ -112,7 +115,7 @@ class PoolFile(Schema):
     members: dict[Name, Member] = Field(min_length=1)
 
     def outage_of(self, member: Member) -> float:
-        return self.outage_probability if member.outage_probability is None else member.outage_probability
+        return (member if "outage_probability" in member.model_fields_set else self).outage_probability
 
 
 @dataclass(frozen=True)
@@ -208,9 +211,11 @@ def parse_pool(section: Section) -> PoolConfig:
 
 def _correlations(file: PoolFile) -> dict[str | None, float]:
     found: dict[str | None, float] = {None: file.correlation}
+    under: dict[str | None, list[str]] = {weather: [] for weather in (None, *file.weathers)}
+    for name, member in file.members.items():
+        under[member.weather].append(name)
     for weather, keys in file.weathers.items():
-        under = [name for name, member in file.members.items() if member.weather == weather]
-        found[weather] = load_correlation(keys.errors, under) if keys.errors else keys.correlation
+        found[weather] = load_correlation(keys.errors, under[weather]) if keys.errors else keys.correlation
     return found
 
 

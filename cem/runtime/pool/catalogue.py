@@ -12,17 +12,16 @@ from cem.config.pool.file import PoolConfig, PoolFile
 from cem.flexibility.pool.outlook import STALE_S, STEPS, Bid, Bidder, Product, products
 from cem.flexibility.pool.reports import Offers
 from cem.flexibility.pool.stability import WEIGHTS, stability
-from cem.model.commitment import DIRECTIONS, DURATIONS_MIN, QUARTER_S
-from cem.model.daytime import stamp
+from cem.model.commitment import DIRECTIONS, DURATIONS_MIN
+from cem.model.daytime import QUARTER_S, stamp
 from cem.runtime.clock import Timeline
 from cem.runtime.documents import Document
 from cem.runtime.faults import Faults
 from cem.runtime.pool.roster import Roster, flaw
 from cem.runtime.store import Store
 
-RENEW_S = 300
-# After a change, and counted from the end of the last round.
-SOON_S = 20
+# From the end of one round to the next: in any case, and when members or the quarter hour have changed.
+RENEW_S, SOON_S = 60, 20
 # A thread would starve the broker's connection of the interpreter, so the work rests as long as it runs.
 SLICE_S = 0.02
 
@@ -46,12 +45,14 @@ class Catalogue:
             return
         start = self._timeline.clock.wall() // QUARTER_S * QUARTER_S
         callable_w = {
-            name: min(member.cap_w, member.reserve.rated_w)
+            name: member.cap_w
             for name, member in roster.members.items()
             if member.reserve and member.barred_until <= self._timeline.now()
         }
         basis = (config, start, callable_w)
-        if roster.indicators or basis != self._basis or rested_s >= RENEW_S:
+        if basis != self._basis or rested_s >= (
+            SOON_S if roster.indicators.keys() - self._bids.keys() else RENEW_S
+        ):
             self._task = asyncio.create_task(self._in_slices(self._renew(config, roster, start, callable_w)))
 
     async def idle(self) -> None:
