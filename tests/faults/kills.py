@@ -60,6 +60,8 @@ class Campaign:
     async def run(self, kills, seed, defect=None):
         """With a defect, only until it is noticed."""
         self.report, self.random = Report(), random.Random(seed)
+        # A defect may well leave a request unanswered for ever.
+        self.patience_s = 6 if defect else PATIENCE_S
         for self.life in range(kills):
             # The first life subscribes, and the last shows what the others have left.
             await self._live(defect, early=0 < self.life < kills - 1 and self.random.random() < 0.2)
@@ -99,7 +101,7 @@ class Campaign:
 
     async def _work(self):
         began, rounds = time.monotonic(), self.random.randint(0, 3)
-        async with asyncio.timeout(PATIENCE_S):
+        async with asyncio.timeout(self.patience_s):
             self.line = await self.lives.get()
             await self._tick(0)
             self.start_s = time.monotonic() - began
@@ -256,7 +258,7 @@ async def run(kills, seed, defect=None):
 async def plant_defects():
     report = Report()
     for defect, check in NOTICED_BY.items():
-        found = await run(20, 1, defect)
+        found = await run(30, 1, defect)
         report.check("defects are noticed", check in found.failed, f"{defect}: {found.findings[:3]}")
         report.counts[f"checks failed by a gateway that {defect}"] = len(found.findings)
     return report
