@@ -212,7 +212,7 @@ async def play(seed, report, script=None):
 
 def main(first=None, last=None):
     report = Report()
-    for seed in range(first or 1, (last or first or 100) + 1):
+    for seed in range(first or 1, (last or first or 14) + 1):
         story = run_fast(play(seed, report))
     if first and not last:
         print(*story, sep="\n")

@@ -141,8 +141,8 @@ class Month:
             Census(*map(min, zip(*part, strict=True))) for part in (settled[:half], settled[-half:])
         )
         days = (len(settled) - half) * period_s / DAY_S
-        # The size of the latest plan and the like varies by some thousand blocks.
-        allowed = Census(3000 + BLOCKS_PER_DAY * days, RESIDENT_MB, 1, 1, 1, 1)
+        # The latest plan varies by some thousand blocks, and an HTTP client may be connected.
+        allowed = Census(3000 + BLOCKS_PER_DAY * days, RESIDENT_MB, 2, 1, 2, 1)
         for name, first, last, more in zip(Census._fields, early, late, allowed, strict=True):
             self.report.check(f"{name} stay flat", last - first <= more, f"from {first} to {last}")
 
