@@ -48,7 +48,8 @@ async def test_while_the_time_is_unknown_the_tightest_value_holds(bench, roof, b
     await bench.ask("limit_schedule", {"WMaxLimPct": stretches(bench, (0, 600, 60), (600, 900, 20))})
     await bench.crash()
     bench.clock.reboot(off_s=60)
-    true_offset, bench.clock.offset, bench.clock.synced = bench.clock.offset, bench.clock.offset - behind_s, False
+    true_offset = bench.clock.offset
+    bench.clock.offset, bench.clock.synced = true_offset - behind_s, False
     await bench.boot()
     await bench.run(1)
     assert roof.limit_pct == 20 and "clock" in bench.state["faults"]

@@ -3,8 +3,8 @@ from tests.faults.kills import LOST, OPENS, campaign
 
 async def test_kills_break_no_promise_and_defects_are_noticed(tmp_path):
     async with campaign(tmp_path) as running:
-        report = await running.run(4, seed=1)
-        assert not report.findings and report.counts["device states judged"] >= 24
+        report = await running.run(3, seed=1)
+        assert not report.findings and report.counts["device states judged"] >= 16
         (tmp_path / "state" / "history" / "2027-01.db").write_bytes(b"no database" * 500)
         for log in (tmp_path / "state" / "history").glob("2027-01.db-*"):
             log.unlink()

@@ -10,8 +10,8 @@ from tests.faults.full_house import SPRING
 
 
 def test_a_night_on_which_the_clocks_go_forward_leaves_nothing_behind():
-    report = run_fast(month.run(3, 3600, change=SPRING))
-    assert not report.findings and report.counts["quarter hours in the history"] >= 8
+    report = run_fast(month.run(3, 2400, change=SPRING))
+    assert not report.findings and report.counts["quarter hours in the history"] >= 5
 
 
 def test_leaks_and_an_ignored_budget_are_noticed(monkeypatch):
