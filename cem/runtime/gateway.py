@@ -27,7 +27,7 @@ from cem.runtime.faults import Faults
 from cem.runtime.inputs import Inputs
 from cem.runtime.outbox import Outbox
 from cem.runtime.owner import Owner
-from cem.runtime.planner import EARLIEST, Planner, standing_draws
+from cem.runtime.planner import Planner, standing_draws
 from cem.runtime.ports import GridPort, Incoming
 from cem.runtime.replies import final_answer
 from cem.runtime.reserve import ReserveProof, reserve_state
@@ -253,8 +253,8 @@ class Gateway:
         await self.upstreams.start(self.config, port)
 
     def _due(self, requests: list[Request], now: float) -> list[Request]:
-        wall = self._clock.wall()
-        return [as_due(request, now, wall if wall >= EARLIEST else None) for request in requests]
+        wall = self.timeline.believable_wall()
+        return [as_due(request, now, wall) for request in requests]
 
     def _end_past_schedules(self) -> None:
         for request in self.book.in_force(self.timeline.now()):
@@ -276,12 +276,13 @@ class Gateway:
         return cycle.outcomes[request.key]
 
     def _decide(self) -> None:
+        if not self._paused and (missed := self.timeline.missed()):
+            self.book.make_up(*missed)
+            self.owner.make_up(*missed)
+        # After the making up, or another start would count the same power cut again.
         self.store.put("timeline", "mark", self.timeline.saved())
         if self._paused:
             return
-        if missed := self.timeline.missed():
-            self.book.make_up(*missed)
-            self.owner.make_up(*missed)
         now = self.timeline.now()
         self.book.advance(now)
         self._serial += 1
