@@ -22,6 +22,7 @@ GRACE_S = 3
 MAX_BACKOFF_S = 8
 # No single poll or write may take longer, whatever the driver does.
 JOB_TIMEOUT_S = 60
+CANCEL_AGAIN_S = 0.2
 
 
 class Worker:
@@ -84,8 +85,12 @@ class Worker:
         return not self._failures
 
     def want(self, setpoints: Mapping[str, Setpoint], serial: int) -> None:
+        online = self.state().online
+        # A slow device is stale before each poll ends. It gets what was decided on its last reading.
+        if self._decided and not (online or self._failures or self._parting):
+            return
         self.writer.setpoints, self.writer.serial = setpoints, serial
-        self._decided = self.state().online
+        self._decided = online
         if self.writer.points and not self._observe:
             self._rouse()
 
@@ -104,8 +109,9 @@ class Worker:
             with suppress(TimeoutError):
                 async with asyncio.timeout(timeout_s if self.writer.points else 0):
                     await self.idle.wait()
-        self._task.cancel()
-        await asyncio.wait([self._task])
+        # A library may swallow a cancellation, as `asyncio.wait_for` does when an answer crosses it.
+        while self._task.cancel():
+            await asyncio.wait([self._task], timeout=CANCEL_AGAIN_S)
         await self._driver.close()
         self._faults.active.pop(self.config.name, None)
 
