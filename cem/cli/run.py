@@ -11,7 +11,7 @@ from cem.errors import BadInput, JobFailed
 from cem.runtime.logs import start_logging, under_journald
 from cem.runtime.service import Service
 from cem.runtime.status import telling_status
-from cem.runtime.tuning import settle_in, tune_interpreter
+from cem.runtime.tuning import loading, tune_interpreter
 
 log = logging.getLogger(__name__)
 
@@ -38,9 +38,9 @@ def execute(options: argparse.Namespace) -> int:
 
 
 async def _serve(path: Path, observe: bool) -> None:
-    service = Service(path, observe=observe)
-    settle_in()
-    service.handle_signals()
-    await service.gateway.start()
+    with loading():
+        service = Service(path, observe=observe)
+        service.handle_signals()
+        await service.gateway.start()
     async with nullcontext() if observe else telling_status(service.gateway):
         await service.keep_running()

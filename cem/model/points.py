@@ -54,7 +54,7 @@ def contact(number: int) -> str:
 
 
 def as_number(value: Value | None) -> float | None:
-    return value if isinstance(value, int | float) and not isinstance(value, bool) else None
+    return value if isinstance(value, (float, int)) and type(value) is not bool else None
 
 
 def as_json(value: Value | None) -> object:

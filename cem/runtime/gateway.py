@@ -33,6 +33,7 @@ from cem.runtime.replies import final_answer
 from cem.runtime.reserve import ReserveProof, reserve_state
 from cem.runtime.store import Store
 from cem.runtime.tracker import Tracker
+from cem.runtime.tuning import undisturbed
 from cem.runtime.upstreams import Upstreams
 from cem.runtime.worker import Worker
 from cem.runtime.workers import Workers
@@ -102,15 +103,17 @@ class Gateway:
         self.owner.expire()
         self._decide()
         self._proof.tick(self._cycle)
+        snapshot = self.workers.snapshot()
         if self._cycle:
-            self.planner.tick(self._cycle, self.workers.snapshot(), self.book.in_force(self.timeline.now()))
+            self.planner.tick(self._cycle, snapshot, self.book.in_force(self.timeline.now()))
         self._publish()
-        self._counters.tick(self.workers.snapshot())
-        self.recorder.tick(self.config.site, self.workers.snapshot(), self._cycle)
+        self._counters.tick(snapshot)
+        self.recorder.tick(self.config.site, snapshot, self._cycle)
         if self.timeline.now() - self._flushed_at >= FLUSH_EVERY_S:
             self._flushed_at = self.timeline.now()
             self.store.flush_soon()
 
+    @undisturbed()
     def submit(self, incoming: Incoming) -> None:
         if self.desk.submit(incoming):
             for worker in self.workers.values():
@@ -275,6 +278,7 @@ class Gateway:
         )
         return cycle.outcomes[request.key]
 
+    @undisturbed()
     def _decide(self) -> None:
         if not self._paused and (missed := self.timeline.missed()):
             self.book.make_up(*missed)

@@ -3,9 +3,12 @@
 import gc
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 # After each system call the event loop waits this long for the planner's thread. The default is 5 ms.
 SWITCH_S = 0.0001
+UNDISTURBED_S = 0.01
 
 
 def tune_interpreter() -> None:
@@ -14,7 +17,24 @@ def tune_interpreter() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
-def settle_in() -> None:
-    """What a start has loaded stays for good, so that no later collection has to pause for it."""
-    gc.collect()
-    gc.freeze()
+@contextmanager
+def undisturbed() -> Iterator[None]:
+    """For a few milliseconds of work without system calls, which should not take turns with the planner."""
+    usual_s = sys.getswitchinterval()
+    sys.setswitchinterval(UNDISTURBED_S)
+    try:
+        yield
+    finally:
+        # It is read back in whole microseconds, rounded down.
+        sys.setswitchinterval(usual_s + 5e-7)
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """What a start loads stays for good, so no collection looks at it, then or later."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

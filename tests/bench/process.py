@@ -31,7 +31,8 @@ def running(path, prelude=""):
     try:
         yield process
     finally:
-        process.terminate()
+        if process.poll() is None:
+            process.terminate()
         process.wait()
 
 
