@@ -31,6 +31,7 @@ from cem.runtime.feeds import Feeds
 from cem.runtime.history import STEP_S, History
 from cem.runtime.plan_inputs import PlanInputs
 from cem.runtime.store import Store
+from cem.runtime.tuning import return_memory
 
 if TYPE_CHECKING:
     from cem.flexibility.deals import Deal
@@ -254,6 +255,7 @@ def _in_background(work: Callable[[], "Result"]) -> "asyncio.Future[Result]":
                 result.set_result(work())
             except Exception as error:
                 result.set_exception(error)
+            return_memory()
 
     # A daemon, so that a slow solver cannot hold up a stop.
     threading.Thread(target=run, name="planner", daemon=True).start()
