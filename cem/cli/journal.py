@@ -40,7 +40,10 @@ def _worded(entry: dict[str, Any]) -> str:
             value = "released" if entry["value"] is None else f"= {json.dumps(entry['value'])}"
             failure = f" FAILED: {entry['error']}" if "error" in entry else ""
             return f"{entry['device']} {entry['point']} {value} ({entry['why']}: {entry['reason']}){failure}"
-    return _delivery(entry) if entry.get("event") == "reserve" else str(entry.get("event"))
+    if entry.get("event") == "reserve":
+        return _delivery(entry)
+    details = {key: value for key, value in entry.items() if key not in ("seq", "time", "kind", "event")}
+    return f"{entry.get('event')} {json.dumps(details)}" if details else str(entry.get("event"))
 
 
 def _delivery(entry: dict[str, Any]) -> str:

@@ -88,7 +88,7 @@ async def idle(folder, seconds="900"):
                 before_s = cpu_s(gateway)
                 await asyncio.sleep(float(seconds))
                 share = (cpu_s(gateway) - before_s) / float(seconds)
-                assert watching.cancel()
+                assert watching.cancel(), watching.exception()
                 plans, rss_mb = len(listener.texts("plan")), gateway.memory_info().rss / 1e6
                 print(
                     f"{share:.2%} of a core, {rss_mb:.0f} MB, at most {peak_mb(gateway):.0f}, {plans} plans"

@@ -2,6 +2,7 @@
 
 import pytest
 
+from cem.cli.main import main
 from cem.model.request import Rejected
 from plugfest.sim.battery import Battery
 from plugfest.sim.charger import Car, Charger
@@ -175,3 +176,11 @@ async def test_bad_wishes_name_their_cause_and_change_nothing(bench):
         with pytest.raises(Rejected, match=named):
             bench.gateway.owner.set(key, given)
     assert bench.gateway.owner.document() == {"prices": None, "devices": {}}
+
+
+async def test_the_journal_command_shows_what_was_set(bench, capsys):
+    await start(bench, "battery")
+    await wish(bench, "battery/override", 0, action="hold", minutes=5)
+    await bench.gateway.store.flush()
+    assert main(["journal", str(bench.path), "--kind", "event"]) == 0
+    assert '"battery/override", "given": {"action": "hold"' in capsys.readouterr().out
