@@ -119,12 +119,13 @@ class Offers:
         enough = self.expected[0] >= size_w
         if self.basis.forecasts is None or not enough.any():
             return enough
-        return enough & np.concatenate(
+        allowed: Marks = np.concatenate(
             [
                 hold.mostly_allows(self.direction, size_w[part], self._may_fail)
                 for part, hold in self._risked()
             ]
         )
+        return enough & allowed
 
     @property
     def _may_fail(self) -> int:
