@@ -55,7 +55,7 @@ def test_files_from_windows(matrix, encoding):
 
 BAD = {
     "0.json:2: is not JSON": "{\n,",
-    "too deep": "[" * 100_000,
+    "nests deeper": "[" * 100_000,
     "is not a result": "[]",
     "larger than the limit": " " * (MAX_BYTES + 1),
     "has version 2": result() | {"version": 2},
