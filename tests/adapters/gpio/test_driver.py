@@ -224,7 +224,8 @@ def test_without_gpiod_a_site_checks_and_a_read_says_what_to_install(site):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        *(({"points": {ON: {"line": line}}}, "null character") for line in (-1, True, 1.5, "", "a\0")),
+        *(({"points": {ON: {"line": line}}}, "offset, such as 17") for line in (-1, True, 1.5, "")),
+        ({"points": {ON: {"line": "a\0"}}}, "null character"),
         ({"points": {ON: {"line": 5, "bias": "pull_up"}}}, "would switch this output on"),
         ({"points": {SG_MODE: {"line": 5}}}, "bind SGReadyInp1isON"),
         ({"points": {"metering.ActivePower": {"line": 5}}}, "on or off"),
