@@ -4,6 +4,7 @@ import argparse
 import io
 import os
 import sys
+import threading
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
@@ -20,10 +21,20 @@ COMMANDS = (
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Without `arguments`, it is the process's own command."""
+    status = _run(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None and any(thread.name == "planner" for thread in threading.enumerate()):
+        # Python would end that thread inside the solver's C++, which aborts the process.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+    return status
+
+
+def _run(arguments: Sequence[str]) -> int:
     parser = argparse.ArgumentParser("cem", description="A Customer Energy Manager for SmartGridready.")
     parser.add_argument("--version", action="version", version=f"cem {version('sgr-cem')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    arguments = sys.argv[1:] if arguments is None else arguments
     # A command should not wait for the imports of all the others.
     for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
         module = import_module(f"cem.cli.{name}")
