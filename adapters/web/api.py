@@ -4,7 +4,7 @@ import asyncio
 import json
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from aiohttp import web
 from pydantic import Field, ValidationError
@@ -29,6 +29,7 @@ DOCUMENTS = {
     "settings": "Stored curves and settings, by function",
 }
 
+S = TypeVar("S", bound=Schema)
 Kind = Literal["request", "answer", "write", "event"]
 Documents = Mapping[str, Mapping[str, Any]]
 
@@ -92,11 +93,7 @@ class Api:
         return web.json_response({"requests": in_force, "commitments": commitments})
 
     async def _journal(self, request: web.Request) -> web.Response:
-        try:
-            page = Page.model_validate(dict(request.query))
-        except ValidationError as failure:
-            error = failure.errors()[0]
-            raise Problem(400, f"{str(error['loc'][0])[:60]}: {describe(Page, error)}") from None
+        page = read_query(Page, request)
         # One at a time, so that readers cannot take the threads that devices and reloads need.
         async with self._reading_journal:
             if request.transport is None:
@@ -112,6 +109,14 @@ class Api:
             raise Problem(503, "the journal cannot be read now") from None
         more = len(entries) > page.limit
         return json.dumps({"entries": entries[: page.limit], "before": entries[-2]["seq"] if more else None})
+
+
+def read_query(model: type[S], request: web.Request) -> S:
+    try:
+        return model.model_validate(dict(request.query))
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        raise Problem(400, f"{str(error['loc'][0])[:60]}: {describe(model, error)}") from None
 
 
 def confined_to(port: GridPort, request: web.Request) -> str | None:

@@ -4,15 +4,14 @@ import asyncio
 import json
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated
 from zoneinfo import ZoneInfo
 
 from aiohttp import web
-from pydantic import Field, ValidationError
+from pydantic import Field
 
-from adapters.web.api import ROOT, confined_to
+from adapters.web.api import ROOT, confined_to, read_query
 from adapters.web.replies import Problem
-from cem.config.validate import describe
 from cem.errors import BadInput, JobFailed
 from cem.model.schema import Schema
 from cem.runtime.archive import evidence
@@ -23,8 +22,6 @@ from cem.runtime.ports import GridPort
 
 if TYPE_CHECKING:
     from cem.runtime.archive.reader import Table
-
-S = TypeVar("S", bound=Schema)
 
 MAX_ROWS, MAX_CELLS = 36_000, 500_000
 # A year of quarter hours for some 25 devices.
@@ -61,13 +58,13 @@ class History:
         ]
 
     async def _history(self, request: web.Request) -> web.Response:
-        asked = _query(Period, request)
+        asked = read_query(Period, request)
         return web.json_response(
             text=await self._read(request, lambda: _json(self._table(asked, MAX_CELLS), asked.step))
         )
 
     async def _history_csv(self, request: web.Request) -> web.Response:
-        asked = _query(Period, request)
+        asked = read_query(Period, request)
         return await self._download(request, "history", lambda: self._table(asked, MAX_CSV_CELLS).rows())
 
     async def _interventions(self, request: web.Request) -> web.Response:
@@ -95,7 +92,7 @@ class History:
         return await self._download(request, f"intervention-{number}", rows)
 
     def _listing(self, request: web.Request) -> Callable[[], list[evidence.Document]]:
-        asked, actor = _query(Latest, request), confined_to(self._port, request)
+        asked, actor = read_query(Latest, request), confined_to(self._port, request)
         return partial(evidence.listed, self._port.config(), asked.last, before=asked.before, actor=actor)
 
     def _table(self, asked: Period, most_cells: int) -> "Table":
@@ -135,14 +132,6 @@ class History:
                 return await asyncio.to_thread(job)
             except (JobFailed, BadInput, OSError):
                 raise Problem(503, "the history cannot be read now") from None
-
-
-def _query(model: type[S], request: web.Request) -> S:
-    try:
-        return model.model_validate(dict(request.query))
-    except ValidationError as failure:
-        error = failure.errors()[0]
-        raise Problem(400, f"{str(error['loc'][0])[:60]}: {describe(model, error)}") from None
 
 
 def _json(table: "Table", step: Step) -> str:

@@ -70,12 +70,7 @@ class Gateway:
         return self._serial
 
     async def start(self) -> None:
-        self.store.open()
-        try:
-            self._restore()
-        except Exception as error:
-            self.store.start_anew(f"its records cannot be understood ({error!r})")
-            self._restore()
+        self.store.open_and_restore(self._restore)
         self._flushed_at = self._offered_at = self.timeline.now()
         folder = None if self._observe else self.config.data_dir
         self.recorder = Recorder(folder, self.book, self.timeline, self.faults)

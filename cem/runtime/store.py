@@ -3,7 +3,7 @@
 import asyncio
 import fcntl
 from collections import defaultdict, deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, Any
@@ -42,6 +42,15 @@ class Store:
                 self.start_anew(str(damage))
         except OSError as error:
             self._fail(error)
+
+    def open_and_restore(self, restore: Callable[[], None]) -> None:
+        """Records that `restore` fails on count as damage, and it then runs on an empty store."""
+        self.open()
+        try:
+            restore()
+        except Exception as error:
+            self.start_anew(f"its records cannot be understood ({error!r})")
+            restore()
 
     def start_anew(self, damage: str) -> None:
         """Set the file aside and forget what it held."""

@@ -51,12 +51,7 @@ class Aggregator:
         self._confirmed: dict[int, bool] = {}
 
     async def start(self) -> None:
-        self.store.open()
-        try:
-            self._restore()
-        except Exception as error:
-            self.store.start_anew(f"its records cannot be understood ({error!r})")
-            self._restore()
+        self.store.open_and_restore(self._restore)
         self._journal("started")
         self._end_forbidden_requests()
         try:

@@ -20,7 +20,7 @@ const journal = { kind: "", befores: [] };
 
 export const grid = () => h("div.columns", h("div", requests(), interventions()), h("div", entries()));
 
-const asked = ({ function: name, actor }) => t("{function} from {name}", { function: functionName(name), name: actor });
+export const asked = ({ function: name, actor }) => t("{function} from {name}", { function: functionName(name), name: actor });
 export const pointsOf = (request) => settings(app.overview.points[`${request.function} from ${request.actor}`]);
 export const until = ({ ends_at }) => (ends_at ? t("until {time}", { time: when(ends_at) }) : t("until further notice"));
 

@@ -4,12 +4,11 @@ import { app, call, changing, preferences } from "./app.js";
 import { demo } from "./demo.js";
 import { asOwner, close, logOut } from "./dialog.js";
 import { h, patch } from "./dom.js";
-import { grid, pointsOf, until } from "./grid.js";
+import { asked, grid, pointsOf, until } from "./grid.js";
 import { health } from "./health.js";
 import { history } from "./history.js";
 import { now } from "./now.js";
 import { button, card, note } from "./parts.js";
-import { functionName } from "./phrases.js";
 import { plan } from "./plan.js";
 import { icon } from "./roles.js";
 import { CLOCK, language, moment, t } from "./words.js";
@@ -53,8 +52,7 @@ function banners({ site, state }) {
     if (faults) shown.push(h("a.banner.bad", { href: "#health" }, t("Needs attention: {what}", { what: faults })));
     // Curves stand for years, and have their own chart.
     for (const request of state.requests.filter((one) => one.function !== "volt_var" && pointsOf(one))) {
-      const what = t("{function} from {name}", { function: functionName(request.function), name: request.actor });
-      shown.push(h("a.banner.plain", { href: "#grid" }, h("b", what), ` · ${pointsOf(request)} · ${until(request)}`));
+      shown.push(h("a.banner.plain", { href: "#grid" }, h("b", asked(request)), ` · ${pointsOf(request)} · ${until(request)}`));
     }
   }
   return h("div.banners", shown);
@@ -75,11 +73,11 @@ app.redraw = () => {
     h("div.body", h("main", banners(overview), h(app.lost ? "div.view.stale" : "div.view", content(overview))), overview.state && overview.demo && demo()));
 };
 
-let asked = 0;
+let sent = 0;
 let answered = 0;
 
 app.refresh = async () => {
-  const turn = ++asked;
+  const turn = ++sent;
   const overview = await call("GET", "dashboard/overview", undefined, SILENCE_MS).catch(() => null);
   // A slow reply must not replace a later one.
   if (turn < answered) return;
