@@ -91,7 +91,7 @@ class Peer:
         return None if any(element is None for element in elements) else elements
 
     async def _request(self, refs: Sequence[Ref]) -> dict[Ref, Result] | Failure:
-        answer = await self._ask(services.read_request(refs))
+        answer = await self._ask(services.read_request(*refs))
         self._proven = max(self._proven, 1)
         if isinstance(answer, Failure):
             return answer

@@ -3,8 +3,9 @@
 # The constructors of bacpypes3 have no annotations.
 # mypy: allow-untyped-calls
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
 
@@ -65,8 +66,9 @@ def only(result: Result | None) -> Any:
     return result[0] if isinstance(result, tuple) and len(result) == 1 else None
 
 
-def read_request(refs: Sequence[Ref]) -> pdus.ConfirmedRequestSequence:
-    """ReadProperty for one, and ReadPropertyMultiple for more."""
+@lru_cache(maxsize=256)
+def read_request(*refs: Ref) -> pdus.ConfirmedRequestSequence:
+    """ReadProperty for one, and ReadPropertyMultiple for more. Each poll asks for the same."""
     if len(refs) == 1:
         return pdus.ReadPropertyRequest(objectIdentifier=ObjectIdentifier(refs[0].object), **_named(refs[0]))
     return pdus.ReadPropertyMultipleRequest(

@@ -77,9 +77,7 @@ def test_the_simulator_reads_its_own_tags(tags):
     assert codec.decode(codec.encode(tags)) == tags
 
 
-@given(
-    damaged(frames.encode_request(services.read_request([REF, REF._replace(element=1)]), 1, Station(HERE)))
-)
+@given(damaged(frames.encode_request(services.read_request(REF, REF._replace(element=1)), 1, Station(HERE))))
 def test_a_damaged_request_does_not_move_the_simulator(datagram):
     pump = Pump()
     pump.datagram_received(datagram, HERE)
@@ -90,7 +88,7 @@ def test_a_damaged_request_does_not_move_the_simulator(datagram):
 def test_an_object_is_refused_or_can_be_asked_for(text):
     with suppress(ValidationError):
         ref = ObjectBinding.model_validate({"object": text}).ref
-        assert str(services.read_request([ref]).objectIdentifier) == ref.object
+        assert str(services.read_request(ref).objectIdentifier) == ref.object
 
 
 @given(st.from_regex(r"127\.0\.0\.\d{1,3}(/\d{0,2})?(:-?\d{0,5})?", fullmatch=True) | st.text(max_size=8))
