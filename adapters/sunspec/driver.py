@@ -28,10 +28,13 @@ from cem.model.reading import Reading
 from cem.runtime.ports import Written
 
 # Identity, ratings and DC strings are read with every tenth poll, and so is the end of the map.
+# They take turns, so that no write has to wait for a long poll.
 SLOW_MODELS = (1, 120, 121, 160, 702, 703)
 SLOW_EVERY = 10
-# So are all controls but these, unless the driver has switched them on.
-BUSY_CONTROLS = (points.LIMIT, points.VAR_CURVE, points.VAR_SETPOINT, points.STORAGE_POWER)
+# So are controls that are off, but for these.
+BUSY_CONTROLS = (points.LIMIT, points.STORAGE_POWER)
+# These are wanted as soon as a device that wakes up has them.
+AWAITED_CONTROLS = (points.VAR_CURVE, points.VAR_SETPOINT)
 
 
 class SunSpecDriver:
@@ -108,10 +111,10 @@ class SunSpecDriver:
                 await self._write(other, None, 0)
 
     async def _read(self) -> Reading:
-        slow = self._polls % SLOW_EVERY == 0
-        if self._map is None or (slow and await self._has_grown(self._map)):
+        if self._map is None or (self._has_turn(0) and await self._has_grown(self._map)):
             await self._discover()
-        self._frames = {} if slow else {i: frame for i, frame in self._frames.items() if i in self._slow}
+        kept = {i for turn, i in enumerate(SLOW_MODELS) if i in self._slow and not self._has_turn(turn)}
+        self._frames = {i: frame for i, frame in self._frames.items() if i in kept}
         vendor = await self._registers.read_what_there_is()
         values: dict[str, Value | None] = dict.fromkeys(self._registers.points) | dict(vendor.values)
         implausible = set()
@@ -125,7 +128,7 @@ class SunSpecDriver:
             if n.startswith("nameplate.") and n not in implausible and (v := as_number(value))
         }
         self._facts = replace(self._facts, ratings={**self._facts.ratings, **known})
-        standings = await self._read_controls(slow)
+        standings = await self._read_controls()
         self._polls += 1
         if (
             not any(
@@ -169,12 +172,21 @@ class SunSpecDriver:
                     found = value, plausible
         return found
 
-    async def _read_controls(self, slow: bool) -> dict[str, Standing]:
-        for name, (_, point) in self._bound.items():
-            due = slow or name in BUSY_CONTROLS or name in self._switched_on or name not in self._standings
-            if point.direction == "in" and due:
+    def _has_turn(self, turn: int) -> bool:
+        return (self._polls - turn) % SLOW_EVERY == 0
+
+    async def _read_controls(self) -> dict[str, Standing]:
+        commands = (name for name, (_, point) in self._bound.items() if point.direction == "in")
+        for turn, name in enumerate(commands):
+            if self._has_turn(-turn) or not self._rests(name):
                 self._standings[name] = await self._choose(name)
         return {name: standing for name, standing in self._standings.items() if standing}
+
+    def _rests(self, name: str) -> bool:
+        if name in BUSY_CONTROLS or name in self._switched_on or name not in self._standings:
+            return False
+        standing = self._standings[name]
+        return standing is None or (standing.released if standing.usable else name not in AWAITED_CONTROLS)
 
     async def _choose(self, name: str) -> Standing | None:
         """The first control that is usable, else the first that is there."""

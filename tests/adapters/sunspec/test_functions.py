@@ -144,7 +144,7 @@ async def test_no_way_of_setting_vars_is_enabled_beside_one_that_will_not_go(wir
 
 
 @pytest.mark.parametrize("models", [CLASSIC, SERIES_700])
-async def test_models_that_are_off_cost_requests_only_on_every_tenth_poll(wire, models):
+async def test_models_that_are_off_take_turns(wire, models):
     roof = inverter(*models)
     driver = await wire.connect(roof, "sunspec-inverter")
 
@@ -157,11 +157,23 @@ async def test_models_that_are_off_cost_requests_only_on_every_tenth_poll(wire, 
         return sorted(counts)
 
     await driver.read()
-    *ordinary, slow = await requests_per_poll()
-    print(f"\n{max(ordinary)} requests, and {slow} on every tenth poll")
-    assert max(ordinary) <= 5 and slow <= 15
+    resting = await requests_per_poll()
+    print(f"\n{sum(resting) / 10} requests a poll, and at most {max(resting)}")
+    assert sum(resting) <= 45 and max(resting) <= 6
     await driver.write(VOLT_WATT_CURVE, VOLT_WATT, 0)
-    assert max(ordinary) < min(await requests_per_poll()) <= 7
+    assert sum(resting) + 9 <= sum(await requests_per_poll()) <= sum(resting) + 20
+
+
+@pytest.mark.parametrize("models", [CLASSIC, SERIES_700])
+async def test_a_curve_that_another_switches_on_is_seen_within_ten_polls_and_then_in_each(wire, models):
+    driver = await wire.connect(inverter(*models), "sunspec-inverter")
+    other = wire.driver("sunspec-inverter")
+    await driver.read()
+    await other.write(VOLT_WATT_CURVE, VOLT_WATT, 0)
+    readings = [await driver.read() for _ in range(10)]
+    assert VOLT_WATT_CURVE not in readings[-1].released
+    await other.write(VOLT_WATT_CURVE, None, 0)
+    assert VOLT_WATT_CURVE in (await driver.read()).released
 
 
 async def test_a_profile_cannot_bind_the_model_of_another_function(wire):
