@@ -25,6 +25,7 @@ GOODBYE_S = 1
 
 class Settings(Mqtt):
     embedded: Literal[False] = False
+    """Home Assistant brings its own broker."""
     prefix: Annotated[str, Field(pattern=r"^[\w-]+(/[\w-]+)*$", max_length=128)] = "homeassistant"
     """The discovery prefix that Home Assistant listens to."""
     interval_s: Annotated[float, Field(ge=1, le=3600), SPELT] = 10
