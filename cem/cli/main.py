@@ -23,8 +23,8 @@ COMMANDS = (
 def main(arguments: Sequence[str] | None = None) -> int:
     """Without `arguments`, it is the process's own command."""
     status = _run(sys.argv[1:] if arguments is None else arguments)
-    if arguments is None and any(thread.name == "planner" for thread in threading.enumerate()):
-        # Python would end that thread inside the solver's C++, which aborts the process.
+    if arguments is None and any(thread.daemon for thread in threading.enumerate()):
+        # Python would end such a thread wherever it stands. Inside the solver's C++, that aborts the process.
         sys.stdout.flush()
         sys.stderr.flush()
         os._exit(status)
