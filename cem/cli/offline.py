@@ -14,6 +14,7 @@ from cem.config.site_file import load_site
 from cem.config.validate import suggest
 from cem.errors import BadInput, JobFailed
 from cem.model.assets import Battery, Pv
+from cem.model.daytime import DAY_S
 from cem.model.schema import read_number
 from cem.model.tariff import Tariff
 
@@ -89,7 +90,7 @@ def load(options: argparse.Namespace) -> tuple["Setting", "Outlook", dict[str, f
     cold = [name for name, store in heat_stores(config.site).items() if store.heat_loss_w_per_k]
     if cold and not {"outside_c", "heat_w"} & series.columns.keys():
         raise BadInput(f"{options.series}: {cold[0]} needs a column outside_c or heat_w")
-    if 86400 % series.step_s:
+    if DAY_S % series.step_s:
         raise BadInput(f"{options.series}: steps of {series.step_s / 60:g} min do not divide a day")
     setting = Setting(config.site, config.tariff or Tariff(buy=0), config.timezone, config.coordinates)
     batteries = {name: float(DEFAULT_SOC_PCT) for name, asset in assets.items() if isinstance(asset, Battery)}

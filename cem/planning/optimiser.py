@@ -3,6 +3,7 @@
 import numpy as np
 
 from cem.model.assets import Battery, EvCharger, Generator, HeatPump, Load, Pv
+from cem.model.daytime import QUARTER_S
 from cem.model.series import Floats
 from cem.model.site import Site
 from cem.planning import tariffs
@@ -135,13 +136,13 @@ def _add_peak_charges(program: Program, problem: Problem, bought: Columns, most_
             highest = program.add(1, low=so_far.peak_w / 1000 if so_far else 0, cost=peak.per_kw)
             program.each([(1, bought[mine]), (-1, highest.repeat(count))], high=0)
         if critical:
-            excess = program.add(count, cost=critical.per_kw * problem.outlook.step_s / 900)
+            excess = program.add(count, cost=critical.per_kw * problem.outlook.step_s / QUARTER_S)
             left = max(0, critical.free_per_month - (so_far.exceedances if so_far else 0))
             free = program.add(count, bool(left), whole=bool(left))
             program.each(
                 [(1, bought[mine]), (-1, excess), (-most_kw[mine], free)], high=critical.above_w / 1000
             )
-            program.total([(max(1, problem.outlook.step_s / 900), free)], high=left)
+            program.total([(max(1, problem.outlook.step_s / QUARTER_S), free)], high=left)
 
 
 def _plan(problem: Problem, parts: dict[str, Part], x: Floats, beyond: Columns) -> Plan:

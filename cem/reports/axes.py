@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple
 
+from cem.model.daytime import DAY_S
 from cem.reports.words import number
 
 MOST_LABELS = 12
@@ -52,7 +53,7 @@ def category_ticks(labels: Sequence[str]) -> list[Tick]:
 def time_ticks(start: float, end: float, zone: tzinfo) -> list[Tick]:
     """At round local times. Midnight carries the date."""
     first = datetime.fromtimestamp(start, zone).replace(hour=0, minute=0, second=0, microsecond=0)
-    days = (end - start) / 86400
+    days = (end - start) / DAY_S
     minutes = next((m for m in MINUTES if days * 1440 / m <= MOST_LABELS), 1440)
     # Sums of aware times go by the wall clock, so the ticks stay round when the clocks change.
     moments = [first + timedelta(minutes=minutes * i) for i in range(math.ceil((days + 2) * 1440 / minutes))]

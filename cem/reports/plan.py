@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from cem.model.daytime import DAY_S
 from cem.reports import words
 from cem.reports.markup import Html, folded, join, page, remark, section, table, tiles, warnings
 from cem.reports.schedule import Schedule, schedule_charts
@@ -58,7 +59,7 @@ def _key_figures(schedule: Schedule) -> Html:
 
 
 def _charts(schedule: Schedule) -> Html:
-    if schedule.end - schedule.start <= LEGIBLE_DAYS * 86400:
+    if schedule.end - schedule.start <= LEGIBLE_DAYS * DAY_S:
         return section("Schedule", schedule_charts(schedule))
     near = schedule.first(round(2 * 1440 / schedule.document["step_min"]))
     return join(

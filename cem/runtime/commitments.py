@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from cem.flexibility.ask import Ask, read_ask
 from cem.flexibility.delivery import Delivery
 from cem.model.commitment import Commitment
-from cem.model.daytime import stamp
+from cem.model.daytime import DAY_S, stamp
 from cem.model.request import Answer, Refusal, Rejected, Request, RequestId, Status
 from cem.runtime.answers import Answers
 from cem.runtime.clock import Timeline
@@ -87,7 +87,7 @@ class Commitments:
         sale.delivery = Delivery(commitment, self._timeline.clock.wall())
         self._store.put("call", str(key), commitment.start)
         for old, start in list(self._store.all("call").items()):
-            if start < commitment.start - DAYS_COUNTED * 86400:
+            if start < commitment.start - DAYS_COUNTED * DAY_S:
                 self._store.delete("call", old)
         terms = {
             "decision": "accept",

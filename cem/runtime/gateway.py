@@ -27,8 +27,9 @@ from cem.runtime.faults import Faults
 from cem.runtime.inputs import Inputs
 from cem.runtime.outbox import Outbox
 from cem.runtime.owner import Owner
-from cem.runtime.planner import Planner, standing_draws
+from cem.runtime.planner import Planner
 from cem.runtime.ports import GridPort, Incoming
+from cem.runtime.progress import standing_draws
 from cem.runtime.replies import final_answer
 from cem.runtime.reserve import ReserveProof, reserve_state
 from cem.runtime.store import Store
@@ -100,7 +101,7 @@ class Gateway:
         self._proof.tick(self._cycle)
         snapshot = self.workers.snapshot()
         if self._cycle:
-            self.planner.tick(self._cycle, snapshot, self.book.in_force(self.timeline.now()))
+            self.planner.tick(self._cycle, snapshot, self._in_force())
         self._publish()
         self._counters.tick(snapshot)
         self.recorder.tick(self.config.site, snapshot, self._cycle)
@@ -230,32 +231,35 @@ class Gateway:
 
     async def _start_upstreams(self) -> None:
         port = GridPort(
-            self.config.site.id,
-            self.config.groups,
-            self.submit,
-            self.store.flush,
-            self.ask,
-            self.desk.refuse,
-            lambda: self.config,
-            lambda: self.book.in_force(self.timeline.now()),
-            self.outbox,
-            self.faults,
-            self.timeline,
-            self.workers.snapshot,
-            self.desk.settings,
-            self.owner,
-            lambda: self._cycle,
-            self._counters,
-            self._observe,
+            site_id=self.config.site.id,
+            groups=self.config.groups,
+            submit=self.submit,
+            stored=self.store.flush,
+            ask=self.ask,
+            refuse=self.desk.refuse,
+            config=lambda: self.config,
+            requests=self._in_force,
+            outbox=self.outbox,
+            faults=self.faults,
+            timeline=self.timeline,
+            snapshot=self.workers.snapshot,
+            settings=self.desk.settings,
+            owner=self.owner,
+            cycle=lambda: self._cycle,
+            counters=self._counters,
+            observing=self._observe,
         )
         await self.upstreams.start(self.config, port)
+
+    def _in_force(self) -> list[Request]:
+        return self.book.in_force(self.timeline.now())
 
     def _due(self, requests: list[Request], now: float) -> list[Request]:
         wall = self.timeline.believable_wall()
         return [as_due(request, now, wall) for request in requests]
 
     def _end_past_schedules(self) -> None:
-        for request in self.book.in_force(self.timeline.now()):
+        for request in self._in_force():
             # A clock that is wrong must not cost a schedule.
             if has_run_out(request, self._clock.wall()) and self._clock.synchronised():
                 self.book.end(request, "its last stretch is over")

@@ -9,6 +9,7 @@ from cem.control.cycle import Cycle
 from cem.control.devices import Engine, Inverter, Pump
 from cem.control.sun_share import lives_on_surplus
 from cem.model.assets import Sensor
+from cem.model.daytime import DAY_S, QUARTER_S
 from cem.model.points import TEMPERATURE
 from cem.model.reading import Snapshot
 from cem.runtime.store import Store
@@ -16,7 +17,7 @@ from cem.runtime.store import Store
 if TYPE_CHECKING:
     from cem.model.series import Series
 
-STEP_S, PER_DAY = 900, 96
+PER_DAY = DAY_S // QUARTER_S
 DAYS_KEPT = 31
 # A quarter hour with less than this share of its seconds is left unknown.
 LEAST_SEEN = 0.5
@@ -43,7 +44,7 @@ class History:
         machines: list[Pump | Engine] = [*cycle.pumps, *cycle.generators]
         heaters = [machine for machine in machines if machine.asset.store]
         temperatures = {h.name: c for h in heaters if (c := h.number(TEMPERATURE)) is not None}
-        quarter, finished = int(now // STEP_S), None
+        quarter, finished = int(now // QUARTER_S), None
         if quarter != self._quarter:
             finished = self._finish(heaters, temperatures) if self._quarter == quarter - 1 else None
             self._sums.clear()
@@ -71,13 +72,14 @@ class History:
         means = {
             name: total / seconds
             for name, (total, seconds) in self._sums.items()
-            if seconds >= LEAST_SEEN * STEP_S
+            if seconds >= LEAST_SEEN * QUARTER_S
         }
         for heater in heaters:
             name, asset, power_w = heater.name, heater.asset, means.pop(f"{heater.name}_w", None)
             if asset.store and power_w is not None and name in temperatures and name in self._began_c:
                 # What went in and is not in the store any more has been used.
-                stored_w = asset.store.wh_per_k * (temperatures[name] - self._began_c[name]) * 3600 / STEP_S
+                warmer_k = temperatures[name] - self._began_c[name]
+                stored_w = asset.store.wh_per_k * warmer_k * 3600 / QUARTER_S
                 leaked_w = asset.store.leak_w_per_k * (temperatures[name] - asset.store.min_c)
                 means[f"{name}_heat_w"] = (
                     abs(power_w) * asset.heat_per_w(means.get("outside_c")) - stored_w - leaked_w
@@ -91,7 +93,7 @@ class History:
             columns.setdefault(name, [None] * PER_DAY)[place] = round(means[name], 1)
         self._store.put("history", str(day), columns)
         self._store.keep_newest("history", DAYS_KEPT)
-        return None if grid_w is None else (self._quarter * STEP_S, grid_w)
+        return None if grid_w is None else (self._quarter * QUARTER_S, grid_w)
 
 
 def as_series(days: Days, end: float) -> "Series":
@@ -99,7 +101,7 @@ def as_series(days: Days, end: float) -> "Series":
 
     from cem.model.series import Series
 
-    stop = int(end // STEP_S)
+    stop = int(end // QUARTER_S)
     first = stop - DAYS_KEPT * PER_DAY
     columns = {name: np.full(stop - first, np.nan) for day in days.values() for name in day}
     for day, values in days.items():
@@ -107,7 +109,7 @@ def as_series(days: Days, end: float) -> "Series":
         inside = (places >= 0) & (places < stop - first)
         for name, column in values.items():
             columns[name][places[inside]] = np.array(column, dtype=np.float64)[inside]
-    return Series(first * STEP_S if columns else stop * STEP_S, STEP_S, columns)
+    return Series(first * QUARTER_S if columns else stop * QUARTER_S, QUARTER_S, columns)
 
 
 def _powers(cycle: Cycle) -> dict[str, float | None]:

@@ -2,36 +2,33 @@
 
 import asyncio
 import math
-import threading
 from collections.abc import Callable, Hashable, Sequence
-from concurrent.futures import Future
 from copy import deepcopy
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from pydantic import TypeAdapter
-
 from cem.config.site_file import SiteConfig
 from cem.control.cycle import Cycle
-from cem.control.needs import NO_CAR
-from cem.model.assets import Consumer, Load
-from cem.model.intents import NO_INTENTS, Draw, Intents
-from cem.model.points import CHARGER_STATE, TEMPERATURE
+from cem.model.assets import Consumer
+from cem.model.daytime import QUARTER_S
+from cem.model.intents import NO_INTENTS, Intents
+from cem.model.points import TEMPERATURE
 from cem.model.reading import Snapshot
 from cem.model.request import Request
 from cem.planning.following import intents_at
-from cem.planning.progress import MARGIN_S, Progress
+from cem.planning.progress import MARGIN_S
 from cem.runtime import standing
+from cem.runtime.background import in_background
 from cem.runtime.clock import Timeline
 from cem.runtime.commitments import Commitments
 from cem.runtime.faults import Faults
 from cem.runtime.feed_in import FeedIn
 from cem.runtime.feeds import Feeds
-from cem.runtime.history import STEP_S, History
+from cem.runtime.history import History
 from cem.runtime.plan_inputs import PlanInputs
+from cem.runtime.progress import ProgressKeeper
 from cem.runtime.store import Store
-from cem.runtime.tuning import return_memory
 
 if TYPE_CHECKING:
     from cem.flexibility.deals import Deal
@@ -61,15 +58,14 @@ class Planner:
         commitments: Commitments,
         show: Callable[[Document], None],
     ) -> None:
-        self._config, self._store, self._timeline, self._faults = config, store, timeline, faults
+        self._config, self._timeline, self._faults = config, timeline, faults
         self._commitments, self._show = commitments, show
         self.feeds = Feeds(config, store, timeline, faults)
         self.feed_in = FeedIn(config, store)
         self._history = History(store)
-        self._progress = TypeAdapter(Progress).validate_python(store.all("planning").get("progress", {}))
+        self._keeper = ProgressKeeper(store)
+        self._progress = self._keeper.progress
         self._revision = 0
-        self._granted: dict[str, bool] = {}
-        """What the last step has let run."""
         self.guidance: Guidance | None = None
         self._planned: Planned | None = None
         self._sun: Sun | None = None
@@ -106,12 +102,7 @@ class Planner:
         if not self._needed or (wall := self._timeline.believable_wall()) is None:
             return NO_INTENTS
         site, zone = self._config.site, self._config.timezone
-        states = {
-            name: state.reading.values.get(CHARGER_STATE) for name, state in snapshot.items() if state.online
-        }
-        self._progress.turn_to(
-            site, zone, wall, {name: state not in NO_CAR for name, state in states.items()}
-        )
+        self._keeper.before_step(self._config, wall, snapshot)
         temperatures = {
             n: c for n, state in snapshot.items() if (c := state.reading.number(TEMPERATURE)) is not None
         }
@@ -133,14 +124,14 @@ class Planner:
             self._faults.clear("clock")
         if wall is None or not self._needed:
             return
-        self._note_progress(cycle, wall, seconds)
+        self._keeper.after_step(cycle, wall, seconds)
         if not self._plans:
             return
         self.feeds.tick()
         quarter = self._history.add(wall, seconds, cycle, snapshot, self._weather_at(wall))
         if quarter and self._config.tariff:
             self._progress.add_quarter(self._config.tariff, self._config.timezone, *quarter)
-        if self._job is None and not self._job_is_starting():
+        if self._job is None and not self._keeper.job_is_starting:
             self._plan_if_due(cycle, requests, wall, self._conditions(cycle, snapshot, requests))
 
     def _conditions(self, cycle: Cycle, snapshot: Snapshot, requests: Sequence[Request]) -> Hashable:
@@ -166,12 +157,12 @@ class Planner:
             else ()
         )
         holds = conditions == self._planned_for[1] and (not planned or running == commitments.accepted)
-        due = not holds or wall // STEP_S != self._planned_for[0]
+        due = not holds or wall // QUARTER_S != self._planned_for[0]
         if ask is None and not (due and now >= self._started_at + LEAST_GAP_S):
             return
         offered = planned.indicator if planned and holds and self.offers else None
         if ask is None or offered is None:
-            self._planned_for, self._started_at = (wall // STEP_S, conditions), now
+            self._planned_for, self._started_at = (wall // QUARTER_S, conditions), now
         inputs = PlanInputs(
             self._config,
             cycle,
@@ -187,7 +178,7 @@ class Planner:
             ask,
             offered,
         )
-        self._job = _in_background(inputs.plan)
+        self._job = in_background(inputs.plan, "planner")
         self._job.add_done_callback(partial(self._finished, key))
 
     async def idle(self) -> None:
@@ -200,20 +191,6 @@ class Planner:
         if self._job:
             self._job.cancel()
         await self.feeds.close()
-
-    def _job_is_starting(self) -> bool:
-        """Its progress shows that only in the next step. A plan that is made midway would put it off."""
-        switched = self._progress.switched
-        return any(
-            self._granted.get(job) and not switched.get(job, (False,))[0] for job in self._progress.jobs
-        )
-
-    def _note_progress(self, cycle: Cycle, wall: float, seconds: float) -> None:
-        running = self._granted | {pump.name: bool(pump.running) for pump in cycle.pumps}
-        self._progress.add(wall, seconds, running, cycle.measured_w)
-        switched = (*cycle.consumers, *cycle.generators)
-        self._granted = {d.name: d.steerable and bool(cycle.granted_w.get(d.name)) for d in switched}
-        self._store.put("planning", "progress", asdict(self._progress))
 
     def _weather_at(self, wall: float) -> dict[str, float]:
         weather = self.feeds.weather
@@ -244,31 +221,3 @@ class Planner:
             self._planned, self.guidance, self._sun = planned, planned.guidance, planned.sun
             if self._config.tariff:
                 self._show(planned.plan)
-
-
-def _in_background(work: Callable[[], "Result"]) -> "asyncio.Future[Result]":
-    result: Future[Result] = Future()
-
-    def run() -> None:
-        if result.set_running_or_notify_cancel():
-            try:
-                result.set_result(work())
-            except Exception as error:
-                result.set_exception(error)
-            return_memory()
-
-    # A daemon, so that a slow solver cannot hold up a stop.
-    threading.Thread(target=run, name="planner", daemon=True).start()
-    return asyncio.wrap_future(result)
-
-
-def standing_draws(cycle: Cycle | None) -> Intents:
-    """For a stop: each job stays as it is, since nothing will count its time."""
-    if cycle is None:
-        return NO_INTENTS
-    jobs = [
-        consumer.name
-        for consumer in cycle.consumers
-        if isinstance(consumer.asset, Load) and consumer.asset.is_job
-    ]
-    return Intents(draws={name: Draw(cycle.granted_w.get(name, 0)) for name in jobs})

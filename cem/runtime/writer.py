@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from cem.config.device import DeviceConfig
 from cem.control.devices import TOLERANCE
 from cem.errors import Refused
+from cem.model.daytime import DAY_S
 from cem.model.decision import LEASE_S, Setpoint
 from cem.model.points import LIMIT, POWER, RATED_W, STORAGE_POWER, Value, as_json, as_number
 from cem.model.reading import Reading
@@ -56,7 +57,7 @@ class Writer:
         # A twentieth of the day's writes may come at once, and the rest is spread over the day.
         budget = config.wiring.writes_per_day
         burst = min(budget, max(10, budget / 20))
-        per_second = max(budget - burst, min(budget, 1)) / 86400
+        per_second = max(budget - burst, min(budget, 1)) / DAY_S
         self._budget = Bucket(per_second, burst)
         self._in_hand = 0 if per_second * FOLLOWS_S >= 1 else min(burst, IN_HAND)
         self._spent = False

@@ -8,14 +8,15 @@ from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from cem.model.daytime import QUARTER_S
 from cem.runtime.archive.backfill import backfill
 from cem.runtime.faults import Faults
-from cem.runtime.history import PER_DAY, STEP_S
+from cem.runtime.history import PER_DAY
 from cem.runtime.store import Store
 from plugfest.demo.site import BATTERY_W, CAPACITY_WH, PEAKS_W
 
 DAYS = 30
-STEP_H = STEP_S / 3600
+STEP_H = QUARTER_S / 3600
 
 
 class Quarter(NamedTuple):
@@ -27,10 +28,10 @@ class Quarter(NamedTuple):
 
 
 def quarters(now: float, zone: str) -> Iterator[Quarter]:
-    chance, last, stored_wh = random.Random(1), int(now // STEP_S), 0.0
+    chance, last, stored_wh = random.Random(1), int(now // QUARTER_S), 0.0
     clearness = 1.0
     for number in range(last - DAYS * PER_DAY, last + 1):
-        local = datetime.fromtimestamp(number * STEP_S, ZoneInfo(zone))
+        local = datetime.fromtimestamp(number * QUARTER_S, ZoneInfo(zone))
         hour = local.hour + local.minute / 60
         if hour == 0:
             clearness = chance.triangular(0.2, 1, 1) if last - number > 3 * PER_DAY else 1
@@ -49,7 +50,7 @@ def quarters(now: float, zone: str) -> Iterator[Quarter]:
         powers_w["battery"] = max(-room_w[0], min(room_w[1], surplus_w))
         stored_wh += powers_w["battery"] * STEP_H
         powers_w["grid"] = household_w + sum(powers_w.values())
-        yield Quarter(number * STEP_S, powers_w, household_w, 100 * stored_wh / CAPACITY_WH)
+        yield Quarter(number * QUARTER_S, powers_w, household_w, 100 * stored_wh / CAPACITY_WH)
 
 
 async def remember(folder: Path, now: float, zone: str) -> None:
@@ -65,7 +66,7 @@ async def remember(folder: Path, now: float, zone: str) -> None:
 def _for_forecasts(past: Iterable[Quarter]) -> dict[int, dict[str, list[float | None]]]:
     days: dict[int, dict[str, list[float | None]]] = {}
     for quarter in past:
-        day, place = divmod(quarter.start // STEP_S, PER_DAY)
+        day, place = divmod(quarter.start // QUARTER_S, PER_DAY)
         columns = days.setdefault(day, {"pv_w": [None] * PER_DAY, "load_w": [None] * PER_DAY})
         columns["pv_w"][place] = -sum(quarter.powers_w[name] for name in PEAKS_W)
         columns["load_w"][place] = quarter.household_w + quarter.powers_w["boiler"] + quarter.powers_w["fans"]
