@@ -36,6 +36,8 @@ BUSY_CONTROLS = (points.LIMIT, points.STORAGE_POWER)
 # These are wanted as soon as a device that wakes up has them.
 AWAITED_CONTROLS = (points.VAR_CURVE, points.VAR_SETPOINT)
 
+Measured = tuple[Value | None, bool]
+
 
 class SunSpecDriver:
     def __init__(self, config: DeviceConfig) -> None:
@@ -54,7 +56,8 @@ class SunSpecDriver:
         self._facts = _stated_facts(config)
         self._map: Map | None = None
         self._models: dict[int, Model] = {}
-        self._frames: dict[int, Frame] = {}
+        self._frames: dict[int, tuple[Frame, dict[tuple[str, str], Measured]]] = {}
+        """Each with what has been made of it, by point and source."""
         self._controls: dict[str, Chosen] = {}
         self._standings: dict[str, Standing | None] = {}
         self._switched_on: set[str] = set()
@@ -153,19 +156,19 @@ class SunSpecDriver:
             frozenset(name for name, s in standings.items() if s.usable and not s.timed),
         )
 
-    async def _measure(
-        self, name: str, wire: SunSpecBinding, point: Point
-    ) -> tuple[Value | None, bool] | None:
+    async def _measure(self, name: str, wire: SunSpecBinding, point: Point) -> Measured | None:
         """The first plausible value of the point's sources, else the first at all. None without a source."""
-        found: tuple[Value | None, bool] | None = None
+        found: Measured | None = None
         for model_id, source in self._sources[name]:
             if model := self._models.get(model_id):
                 if model_id not in self._frames:
-                    self._frames[model_id] = await model.read(self._names[model_id])
-                frame = self._frames[model_id]
+                    self._frames[model_id] = await model.read(self._names[model_id]), {}
+                frame, meanings = self._frames[model_id]
                 if source not in frame.fields and "[" in source:
                     continue
-                value, plausible = quirks.interpret(frame, source, wire, point)
+                if (name, source) not in meanings:
+                    meanings[name, source] = quirks.interpret(frame, source, wire, point)
+                value, plausible = meanings[name, source]
                 if value is not None and plausible:
                     return value, True
                 if found is None or found[0] is None:
