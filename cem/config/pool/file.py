@@ -100,6 +100,7 @@ class PoolFile(Schema):
     version: Literal[1]
     pool: PoolKeys = Field(default_factory=PoolKeys)
     data_dir: LocalPath = Field(default=Path("state"), validate_default=True)
+    """By default followed by `-` and the pool's id."""
     actors: Annotated[tuple[Name, ...], ONE_OR_MORE] = ("aggregator",)
     """Who may call the pool. The earlier wins."""
     dispatch: DispatchKeys = Field(default_factory=DispatchKeys)
@@ -113,6 +114,12 @@ class PoolFile(Schema):
     weathers: dict[Name, WeatherKeys] = Field(default_factory=dict)
     """They are independent of each other."""
     members: dict[Name, Member] = Field(min_length=1)
+
+    @property
+    def folder(self) -> Path:
+        """In the store of a site beside it, a pool would end that site's requests."""
+        given = "data_dir" in self.model_fields_set
+        return self.data_dir if given else Path(f"{self.data_dir}-{self.pool.id}")
 
     def outage_of(self, member: Member) -> float:
         return (member if "outage_probability" in member.model_fields_set else self).outage_probability
@@ -137,7 +144,7 @@ class PoolConfig:
             Site(file.pool.id, {}, actors=file.actors),
             file.pool.timezone,
             groups=(),
-            data_dir=file.data_dir,
+            data_dir=file.folder,
             rights=dict.fromkeys(file.actors, ("reserve",)),
             devices={},
             upstreams={"mqtt": self.brokers["mqtt"]},

@@ -50,6 +50,11 @@ class Member:
         return self.state.reserve if self.state else None
 
     @property
+    def metered(self) -> bool:
+        """Whether it shows a reserve that it could prove."""
+        return bool((r := self.reserve) and r.delivered_w is not None and r.baseline_w is not None)
+
+    @property
     def levels(self) -> int:
         """Of pools that it consists of. 0 for a site."""
         return self.state.members.levels if self.state and self.state.members else 0
@@ -100,7 +105,7 @@ class Member:
             return self.absence
         if (report := self.state.reserve) is None:
             return "lets nobody request reserve"
-        if report.delivered_w is None or report.baseline_w is None:
+        if not self.metered:
             return "has no grid meter"
         if report.limited:
             return "limited by its grid operator"

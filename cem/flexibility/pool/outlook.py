@@ -9,7 +9,7 @@ import numpy as np
 
 from cem.flexibility.pool.products import blocks
 from cem.flexibility.pool.reliability import QUICK, Group, firm_power_w, share_below
-from cem.flexibility.pool.reports import Offers
+from cem.flexibility.pool.reports import LARGEST_W, Offers
 from cem.model.commitment import DIRECTIONS, DURATIONS_MIN
 from cem.model.daytime import QUARTER_S
 from cem.model.series import Floats
@@ -35,13 +35,16 @@ class Bid:
     def of(cls, offers: Offers) -> Self | None:
         if not offers.time:
             return None
-        start = datetime.fromisoformat(offers.time[0])
-        if start.tzinfo is None or start.timestamp() % QUARTER_S:
+        try:
+            start = datetime.fromisoformat(offers.time[0])
+        except ValueError:
+            start = None
+        if start is None or start.tzinfo is None or start.timestamp() % QUARTER_S:
             raise ValueError("its first time is no quarter hour")
         others_w = sum(
             np.array(device.rows()) for device in offers.devices.values() if device.role not in ROLES
         )
-        offers_w = np.maximum(0, np.array(offers.rows()) - others_w)
+        offers_w = np.floor(np.maximum(0, np.array(offers.rows()) - others_w))
         return cls(start.timestamp(), offers.issued_at.timestamp(), offers_w, offers.probability)
 
     def from_on(self, start: float) -> Floats:
@@ -62,7 +65,7 @@ class Bidder:
 @dataclass(frozen=True)
 class Product:
     direction: str
-    minutes: int
+    duration_min: int
     start: float
     end: float
     forecast_w: int
@@ -122,6 +125,6 @@ def products(
                 sizes = [weather.sizes_w(side, place, block) for weather in weathers]
                 if (key := b"".join(part.tobytes() for part in sizes)) not in known:
                     groups = list(map(_Weather.group, weathers, sizes))
-                    known[key] = int(firm_power_w(groups, reliability, QUICK) + 1e-6)
+                    known[key] = int(min(LARGEST_W, firm_power_w(groups, reliability, QUICK) + 1e-6))
                 period = (start + QUARTER_S * block.start, start + QUARTER_S * block.stop)
                 yield Product(direction, minutes, *period, round(sum(map(np.sum, sizes))), known[key])

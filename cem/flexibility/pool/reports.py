@@ -2,12 +2,13 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from cem.model.commitment import DURATIONS_MIN
 
 LARGEST_W = 1e12
 MAX_STEPS = 8 * 96
+MAX_BYTES = 512 * 1024
 
 Signed = Annotated[float, Field(ge=-LARGEST_W, le=LARGEST_W)]
 Size = Annotated[float, Field(ge=0, le=LARGEST_W)]
@@ -18,6 +19,17 @@ class Published(BaseModel):
     """Unknown keys are passed over, so that members may be newer than their pool."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def read(cls, payload: bytes) -> Self:
+        """A ValueError names the first flaw."""
+        if len(payload) > MAX_BYTES:
+            raise ValueError(f"it is larger than {MAX_BYTES // 1024} KiB")
+        try:
+            return cls.model_validate_json(payload)
+        except ValidationError as failure:
+            error = failure.errors(include_input=False)[0]
+        raise ValueError(f"{'.'.join(map(str, error['loc']))[:60]}: {error['msg'][:80]}".removeprefix(": "))
 
 
 class Reserve(Published):

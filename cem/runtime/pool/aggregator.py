@@ -7,7 +7,7 @@ from cem.config.pool.file import BROKERS, PoolConfig
 from cem.errors import BadInput
 from cem.flexibility.pool.member import LEAST_W, NOTHING, OF_ASK
 from cem.flexibility.pool.merit import as_points
-from cem.flexibility.pool.whole import as_one
+from cem.flexibility.pool.whole import as_one, total_w
 from cem.model.decision import Outcome, Verdict
 from cem.model.request import Answer, Request
 from cem.model.reserve import Headroom, Order, Reserve
@@ -43,7 +43,7 @@ class Aggregator:
     def __init__(self, config: PoolConfig, clock: Clock, connect: Connect | None = None) -> None:
         self.config, self._clock, self._connect = config, clock, connect or tool("members")
         self.faults = Faults()
-        self.store = Store(config.file.data_dir, self.faults)
+        self.store = Store(config.file.folder, self.faults)
         self.upstreams = Upstreams()
         self.shown = self.upstreams.shown
         self._asked = self._given = NOTHING
@@ -67,23 +67,19 @@ class Aggregator:
 
     def tick(self) -> None:
         """One second's work."""
-        now = self.timeline.now()
-        if missed := self.timeline.missed():
-            self.book.make_up(*missed)
-        lost = self.roster.review()
-        if not self.roster.gathered:
-            return
+        now, lost = self.timeline.now(), self.roster.review()
         # Ticks are not exactly a second apart. After a new call, the next is awaited for a whole cycle.
         due = now - self._dispatched_at > CYCLE_S - 0.5 and now - self._changed_at >= CYCLE_S
         self._decide(due=due or lost)
-        self.catalogue.tick(self.config, self.roster)
-        self._publish()
+        if self.roster.gathered:
+            self.catalogue.tick(self.config, self.roster)
+            self._publish()
         if now - self._flushed_at >= FLUSH_EVERY_S:
             self._flushed_at = now
             self.store.flush_soon()
 
     def submit(self, incoming: Incoming) -> None:
-        if self.desk.submit(incoming) and self.roster.gathered:
+        if self.desk.submit(incoming):
             self._decide(due=False)
 
     async def ask(self, incoming: Incoming) -> Answer:
@@ -96,7 +92,7 @@ class Aggregator:
         fixed: dict[tuple[str, ...], bool] = {
             ("pool", "id"): old.pool.id == new.pool.id,
             ("pool", "actor"): old.pool.actor == new.pool.actor,
-            ("data_dir",): old.data_dir == new.data_dir,
+            ("data_dir",): old.folder == new.folder,
             **{(key,): self.config.brokers.get(key) == config.brokers.get(key) for key in BROKERS},
         }
         if changed := [keys for keys, same in fixed.items() if not same]:
@@ -165,14 +161,22 @@ class Aggregator:
         return Outcome()
 
     def _decide(self, *, due: bool) -> None:
-        now = self.timeline.now()
+        if missed := self.timeline.missed():
+            self.book.make_up(*missed)
+        # Whatever is stored is on this timeline, so the mark must not wait for the members.
         self.store.put("timeline", "mark", self.timeline.saved())
+        if not self.roster.gathered:
+            return
+        now = self.timeline.now()
         self.book.advance(now)
         first = self._prevailing()
         ask = Order.of(first)
         if due or (ask != self._asked and now - self._changed_at >= LEAST_GAP_S):
             self._changed_at = self._changed_at if ask == self._asked else now
-            self._asked, self._given, self._dispatched_at = ask, self.roster.dispatch(ask, self._link), now
+            # Orders outlast their request by no more than it takes to pass a renewal on.
+            lasts_s = (first.ends_at - now if first else 0) + 2 * CYCLE_S
+            self._asked, self._dispatched_at = ask, now
+            self._given = self.roster.dispatch(ask, lasts_s, self._link)
         requests = self.book.in_force(now)
         self._confirmed = {r.key: self._confirmed.get(r.key, False) for r in requests}
         self._tracker.decided(
@@ -181,29 +185,19 @@ class Aggregator:
         self._tracker.review({})
 
     def _outcome(self, request: Request, ask: Order) -> Outcome:
-        seen, given = self.roster.seen(), self._given
+        asked, given, seen = map(as_points, (self._asked, self._given, self.roster.seen()))
+        noise_w = LEAST_W * max(1, self.roster.ordered) ** 0.5
         astray = [
-            f"the members show {point} {seen_w:.0f} instead of {given_w:.0f}"
-            for (point, seen_w), given_w in zip(
-                as_points(seen).items(), as_points(given).values(), strict=True
-            )
-            if abs(seen_w - given_w)
-            > max(OF_ASK * abs(given_w), LEAST_W * max(1, self.roster.ordered) ** 0.5)
+            f"the members show {point} {seen[point]:.0f} instead of {given_w:.0f}"
+            for point, given_w in given.items()
+            if abs(seen[point] - given_w) > max(OF_ASK * abs(given_w), noise_w)
         ]
         self._confirmed[request.key] |= ask == self._asked and not astray
         if not self._confirmed[request.key]:
             late = self.timeline.now() - request.starts_at >= CONFIRM_S
             return Outcome(Verdict.PARTIAL, "; ".join(astray)) if late else WAITING
-        short = [
-            f"{point} {given_w:.0f} of {asked_w:.0f}"
-            for (point, asked_w), given_w in zip(
-                as_points(self._asked).items(), as_points(given).values(), strict=True
-            )
-            if abs(asked_w - given_w) > 1
-        ]
-        return (
-            Outcome(Verdict.PARTIAL, f"the members have room for {', '.join(short)}") if short else Outcome()
-        )
+        short = ", ".join(f"{p} {given[p]:.0f} of {w:.0f}" for p, w in asked.items() if abs(w - given[p]) > 1)
+        return Outcome(Verdict.PARTIAL, f"the members have room for {short}") if short else Outcome()
 
     def _publish(self) -> None:
         reserve = as_one(list(self.roster.taking_part().values()), self.roster.room(), self._asked)
@@ -211,7 +205,7 @@ class Aggregator:
         self._proof.meter(Reserve(self._prevailing(), headroom=headroom), reserve.delivered_w)
         state = documents.state_document(None, {}, self.book, self.timeline, self.faults.active)
         state |= {
-            "grid_w": round((reserve.baseline_w or 0) + (reserve.delivered_w or 0), 1),
+            "grid_w": total_w((reserve.baseline_w, reserve.delivered_w)),
             "commitments": [],
             "reserve": dict(reserve),
             "members": self.roster.summary(),

@@ -6,8 +6,6 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from pydantic import ValidationError
-
 from cem.config.pool.file import PoolConfig, PoolFile
 from cem.flexibility.pool.outlook import STALE_S, STEPS, Bid, Bidder, Product, products
 from cem.flexibility.pool.reports import Offers
@@ -17,7 +15,7 @@ from cem.model.daytime import QUARTER_S, stamp
 from cem.runtime.clock import Timeline
 from cem.runtime.documents import Document
 from cem.runtime.faults import Faults
-from cem.runtime.pool.roster import Roster, flaw
+from cem.runtime.pool.roster import Roster
 from cem.runtime.store import Store
 
 # From the end of one round to the next: in any case, and when members or the quarter hour have changed.
@@ -47,7 +45,7 @@ class Catalogue:
         callable_w = {
             name: member.cap_w
             for name, member in roster.members.items()
-            if member.reserve and member.barred_until <= self._timeline.now()
+            if member.metered and member.barred_until <= self._timeline.now()
         }
         basis = (config, start, callable_w)
         if basis != self._basis or rested_s >= (
@@ -86,11 +84,15 @@ class Catalogue:
         for name in list(roster.indicators):
             self._read(name, roster.indicators.pop(name))
             yield
+        for name in callable_w.keys() & self._bids.keys():
+            if abs(self._timeline.clock.wall() - self._bids[name].issued_at) >= STALE_S:
+                del self._bids[name]
+                self._flaws[name] = f"issued_at is more than {STALE_S // 60} minutes from the pool's clock"
         self._report_flaws(file)
         bidders = [
             Bidder(bid, cap_w, file.outage_of(file.members[name]), file.members[name].weather)
             for name, cap_w in callable_w.items()
-            if (bid := self._bids.get(name)) and self._timeline.clock.wall() - bid.issued_at < STALE_S
+            if (bid := self._bids.get(name))
         ]
         found = []
         for product in products(bidders, config.correlations, file.reliability, start, file.pool.timezone):
@@ -106,10 +108,10 @@ class Catalogue:
         self._bids.pop(name, None)
         self._flaws.pop(name, None)
         try:
-            if payload and (bid := Bid.of(Offers.model_validate_json(payload))):
+            if payload and (bid := Bid.of(Offers.read(payload))):
                 self._bids[name] = bid
-        except ValueError as error:
-            self._flaws[name] = flaw(error) if isinstance(error, ValidationError) else "time: no quarter hour"
+        except ValueError as flaw:
+            self._flaws[name] = str(flaw)
 
     def _report_flaws(self, file: PoolFile) -> None:
         if names := [name for name in self._flaws if name in file.members]:
@@ -145,7 +147,7 @@ class Catalogue:
 
 
 def _key(product: Product) -> str:
-    return f"{product.direction} {product.minutes} {stamp(product.start)}"
+    return f"{product.direction} {product.duration_min} {stamp(product.start)}"
 
 
 def _indicator(found: Sequence[Product], start: float, reliability: float) -> Document:
@@ -156,7 +158,7 @@ def _indicator(found: Sequence[Product], start: float, reliability: float) -> Do
         length = round((product.end - product.start) / QUARTER_S)
         first = round((product.start - start) / QUARTER_S)
         # A block that the clocks have made longer holds the offers of several starts.
-        for step in range(first, first + max(1, length - product.minutes // 15 + 1)):
-            tables[f"{product.direction}_w"][str(product.minutes)][step] = product.power_w
+        for step in range(first, first + max(1, length - product.duration_min // 15 + 1)):
+            tables[f"{product.direction}_w"][str(product.duration_min)][step] = product.power_w
     times = [stamp(start + QUARTER_S * step) for step in range(STEPS)]
     return {"time": times, "probability": reliability, **tables}

@@ -7,13 +7,11 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from typing import Protocol
 
-from pydantic import ValidationError
-
 from cem.config.pool.file import PoolFile
 from cem.config.validate import shown
 from cem.flexibility.pool.member import NOTHING, SILENT_S, UNHEARD, Member, room_of
 from cem.flexibility.pool.merit import Room, as_points, split
-from cem.flexibility.pool.reports import Reply, State
+from cem.flexibility.pool.reports import MAX_BYTES, Reply, State
 from cem.model.reserve import Order
 from cem.runtime.clock import Timeline
 from cem.runtime.faults import Faults
@@ -21,7 +19,6 @@ from cem.runtime.store import Store
 
 log = logging.getLogger(__name__)
 
-MAX_BYTES = 512 * 1024
 # Names in one line of the journal or of the state.
 NAMED = 20
 
@@ -75,8 +72,10 @@ class Roster:
 
     def heard(self, name: str, kind: str, payload: bytes) -> None:
         """Documents are read when they are needed, so that only the latest costs anything."""
-        if (member := self.members.get(name)) is None or len(payload) > MAX_BYTES:
+        if (member := self.members.get(name)) is None:
             return
+        # Enough to tell that it is too large.
+        payload = payload[: MAX_BYTES + 1]
         if kind == "state":
             self._states[name] = (payload, self._timeline.now())
         elif kind == "flexibility":
@@ -85,8 +84,8 @@ class Roster:
             self._states.pop(name, None)
             member.lose("offline")
         elif kind == "response" and member.ask != NOTHING:
-            with suppress(ValidationError):
-                reply = Reply.model_validate_json(payload)
+            with suppress(ValueError):
+                reply = Reply.read(payload)
                 if reply.function == "reserve" and reply.status in ("rejected", "failed"):
                     member.bar(f"{reply.status}: {shown(reply.reason)}", self._timeline.now())
 
@@ -97,9 +96,9 @@ class Roster:
             if name in states:
                 payload, at = states[name]
                 try:
-                    member.hear(State.model_validate_json(payload), at)
-                except ValidationError as failure:
-                    member.lose(f"its state cannot be read: {flaw(failure)}")
+                    member.hear(State.read(payload), at)
+                except ValueError as flaw:
+                    member.lose(f"its state cannot be read: {flaw}")
             member.judge(self._file.pool.actor, self._file.dispatch.patience_s, now)
         self._note_changes(now)
         return any(member.out and member.ask != NOTHING for member in self.members.values())
@@ -122,7 +121,7 @@ class Roster:
         keys = self._file.dispatch
         return room_of(list(self.taking_part().values()), keys.margin, keys.least_share)
 
-    def dispatch(self, ask: Order, link: Link) -> Order:
+    def dispatch(self, ask: Order, lasts_s: float, link: Link) -> Order:
         """Returns how much of it has been given out."""
         for member in self.members.values():
             # Not during a call: handing one over shows as an error while the two members ramp.
@@ -132,7 +131,7 @@ class Roster:
         asks = dict(zip(self.taking_part(), shares.asks(), strict=True))
         envelope = {
             "issued_at": self._timeline.stamp(),
-            "OpModCtrl": {"RvrtTms": self._file.dispatch.revert_s},
+            "OpModCtrl": {"RvrtTms": math.ceil(min(lasts_s, self._file.dispatch.revert_s))},
         }
         for name, member in self.members.items():
             before, member.ask = member.ask, asks.get(name, NOTHING)
@@ -170,10 +169,6 @@ class Roster:
             names = [name for name, member in changed.items() if member.out == reason][:NAMED]
             more = f" and {count - NAMED} more" if count > NAMED else ""
             event = f"{', '.join(names)}{more}: {f'left out, {reason}' if reason else 'taking part'}"
-            self._store.journal(self._timeline.stamp(), "event", {"event": event})
+            # A kind of its own, or a member that comes and goes would push out the proofs of delivery.
+            self._store.journal(self._timeline.stamp(), "member", {"event": event})
             log.info("%s", event if event.isprintable() else ascii(event))
-
-
-def flaw(failure: ValidationError) -> str:
-    error = failure.errors(include_input=False)[0]
-    return f"{'.'.join(map(str, error['loc']))[:60]}: {error['msg'][:80]}".removeprefix(": ")

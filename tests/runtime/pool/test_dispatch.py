@@ -1,6 +1,10 @@
+import sqlite3
+from contextlib import closing
+
 import pytest
 from pytest import approx
 
+from cem.config.pool.file import load_site_or_pool
 from cem.errors import BadInput
 from cem.runtime.database import FILE_NAME, read_journal
 from tests.support.pool import ModelSite, order
@@ -73,6 +77,7 @@ def garble(hub):
         (lambda hub: hub.models["a"].shows.update(delivered_w=900), 17, "delivers 900 W instead of 3000 W"),
         (lambda hub: hub.deaf.add("a"), 36, "delivers 0 W instead of 3000 W"),
         (garble, 2, "reserve.span_w"),
+        (lambda hub: hub.models["a"].shows.update(more="x" * 2**19), 2, "larger than 512 KiB"),
         (
             lambda hub: hub.publish("a", "response", {"function": "reserve", "status": "failed"}),
             2,
@@ -88,7 +93,7 @@ async def test_a_member_that_fails_is_released_and_replaced(hub, mishap, seconds
     assert delivered(hub) == [0, 2000, 1000] and reason in out(pool)["a"]
     assert pool.shown["state"]["reserve"]["increase_w"] == 6000
     await pool.store.flush()
-    assert reason in read_journal(hub.folder / "pool" / FILE_NAME, ["event"], 1)[0]["event"]
+    assert reason in read_journal(hub.folder / "pool" / FILE_NAME, ["member"], 1)[0]["event"]
 
 
 async def test_a_member_returns_after_a_calm_and_one_that_failed_after_five_minutes(hub):
@@ -142,12 +147,72 @@ async def test_a_restart_goes_unnoticed_and_remembers_who_failed(hub):
     assert delivered(hub) == [0, 0, 0] and hub.answers("pool")[-1]["reason"] == "RvrtTms has run out"
 
 
-async def test_members_go_free_when_their_pool_dies(hub):
+def left_s(pool):
+    (entry,) = pool.book.entries.values()
+    return entry.request.ends_at - pool.timeline.now()
+
+
+async def test_a_power_cut_counts_once_if_the_pool_dies_again_while_it_waits_for_members(hub):
     await three(hub)
-    await call(hub, call=3000)
+    await call(hub, call=3000, revert=600)
     await hub.crash("pool")
-    await hub.run(20)
+    hub.clock.reboot(200)
+    hub.mute.add("a")
+    for _ in range(2):
+        pool = await hub.start("pool", list(hub.models))
+        await hub.run(1)
+        await hub.crash("pool")
+    assert left_s(pool) == approx(600 - 2 - 200 - 2)
+
+
+async def test_a_request_from_before_the_members_were_heard_keeps_its_deadline(hub):
+    await hub.start("pool", ["a"])
+    hub.send("pool", order(hub.clock, call=3000, revert=600))
+    await hub.crash("pool")
+    await hub.run(500, step=500)
+    assert left_s(await hub.start("pool", ["a"])) == approx(100)
+
+
+@pytest.mark.parametrize(("revert", "revert_s", "seconds"), [(0, 20, 20), (10, 900, 15)])
+async def test_members_go_free_when_their_pool_dies(hub, revert, revert_s, seconds):
+    await three(hub, dispatch={"revert_s": revert_s})
+    await call(hub, call=3000, revert=revert)
+    await hub.crash("pool")
+    await hub.run(seconds)
     assert delivered(hub) == [0, 0, 0]
+
+
+async def test_short_requests_that_are_renewed_in_time_leave_no_gap(hub):
+    await three(hub)
+    await call(hub, call=3000, revert=3)
+    for _ in range(10):
+        await call(hub, call=3000, revert=3)
+        assert delivered(hub) == [3000, 0, 0]
+
+
+def test_pools_and_a_site_in_one_folder_keep_their_own_stores(tmp_path):
+    (path := tmp_path / "pool.yaml").write_text("{version: 1, pool: {id: east}, mqtt: {}, members: [a]}")
+    assert load_site_or_pool(path).data_dir == tmp_path / "state-east"
+
+
+async def test_a_store_of_a_newer_format_is_refused(hub):
+    await hub.start("pool", ["a"])
+    await hub.crash("pool")
+    with closing(sqlite3.connect(hub.folder / "pool" / FILE_NAME)) as connection:
+        connection.execute("PRAGMA user_version = 2")
+    with pytest.raises(BadInput, match="from a newer cem"):
+        await hub.start("pool", ["a"])
+    await hub.pools.pop("pool").store.close()
+
+
+async def test_absurd_figures_of_members_do_not_make_their_pool_unreadable(hub):
+    await three(hub)
+    top = await hub.start("top", ["pool"])
+    for name in "ab":
+        sizes = ("baseline_w", "increase_w", "max_increase_w", "span_w", "possible_w", "rated_w")
+        hub.models[name].shows = dict.fromkeys(sizes, 1e12)
+    await hub.run(3)
+    assert not out(top)
 
 
 async def test_a_reload_changes_the_members_but_not_the_name(hub):

@@ -27,7 +27,9 @@ async def pool_of(hub, models, at=NOON, **top):
 def product(pool, minutes, start, direction="increase"):
     keys = (direction, minutes, stamp(start))
     (found,) = (
-        p for p in pool.shown["products"]["products"] if (p["direction"], p["minutes"], p["start"]) == keys
+        p
+        for p in pool.shown["products"]["products"]
+        if (p["direction"], p["duration_min"], p["start"]) == keys
     )
     return found
 
@@ -66,6 +68,33 @@ async def test_silent_stale_and_garbled_members_count_for_nothing(hub):
     assert product(pool, 15, NOON + 900)["power_w"] == 10000 and "of c" in pool.faults.active["indicators"]
     await hub.run(600, step=300)
     assert product(pool, 15, NOON + 900)["power_w"] == 5000
+
+
+@pytest.mark.parametrize(
+    ("odd", "fault"),
+    [
+        ({"issued_at": stamp(NOON + 86400)}, "issued_at is more than 10 minutes from"),
+        ({"issued_at": stamp(NOON - 601)}, "issued_at is more than 10 minutes from"),
+        ({"more": "x" * 2**19}, "larger than 512 KiB"),
+    ],
+)
+async def test_an_indicator_that_cannot_be_used_is_named(hub, odd, fault):
+    model = offering()
+    model.indicator = lambda wall: indicator(wall, lambda *_: 5000) | odd
+    pool = await pool_of(hub, [offering(), model])
+    assert product(pool, 15, NOON + 900)["power_w"] == 5000 and fault in pool.faults.active["indicators"]
+
+
+async def test_a_vanishing_offer_spoils_no_product(hub):
+    tiny = offering(lambda *_: 5e-324)
+    pool = await pool_of(hub, [offering(lambda word, *_: 5000 * (word == "increase")), tiny])
+    assert product(pool, 15, NOON + 900)["power_w"] == 5000 and not pool.faults.active
+
+
+async def test_a_member_without_a_meter_is_not_offered(hub):
+    blind = offering()
+    blind.shows = {"baseline_w": None, "delivered_w": None}
+    assert product(await pool_of(hub, [offering(), blind]), 15, NOON + 900)["power_w"] == 5000
 
 
 @pytest.mark.parametrize(
