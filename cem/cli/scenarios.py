@@ -3,27 +3,21 @@
 import argparse
 import json
 import math
-import sys
-from collections.abc import Sequence
-from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from zoneinfo import ZoneInfo
 
+from cem.cli import products
 from cem.cli.arguments import within
 from cem.cli.offline import check_target, save
-from cem.cli.output import add_json_flag, print_json, print_table, printable
-from cem.cli.series_options import add_form_arguments
-from cem.config.series.recipe import Recipe
+from cem.cli.output import print_json
+from cem.config.pool.file import load_pool
 from cem.errors import BadInput
-from cem.model.commitment import DURATIONS_MIN
 from cem.model.daytime import QUARTER_S, stamp
 
 if TYPE_CHECKING:
     from cem.config.pool.supplies import Supplies
     from cem.model.series import Floats
 
-MEMORY_H = 4
 LEAST_PATHS = 10_000
 # So many paths should fall short of an offer, or it rests on chance.
 SHORT_PATHS = 50
@@ -33,24 +27,19 @@ REDUCED_FROM, STAGE_QUARTERS = 1000, 4
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "POOL is a pool file with forecasts. See docs/scenarios.md."
+    products.add_pool_arguments(parser, most_reliability=0.9999)
     add = parser.add_argument
-    add("pool", type=Path, metavar="POOL", help="a pool file with forecasts; see docs/scenarios.md")
-    add("--reliability", type=within(0.5, 0.9999), metavar="R", help="default: that of the file, or 0.99")
-    add("--memory-h", type=within(0, 1000), default=MEMORY_H, metavar="H", help="of errors; default 4")
+    add("--memory", type=within(0, 1000), default=4, metavar="HOURS", help="of errors; default 4")
     add("--tree", type=Path, metavar="FILE", help="write the reduced scenarios and their tree as JSON")
     add("--keep", type=within(1, 100, int), default=10, metavar="N", help="scenarios in it; default 10")
     add("--seed", type=within(0, 2**32, int), default=0, metavar="N", help="default 0")
-    add_json_flag(parser)
-    add_form_arguments(parser.add_argument_group("reading the forecasts").add_argument)
 
 
 def execute(options: argparse.Namespace) -> None:
     # The list of commands imports this module, and should not wait for numpy.
     from numpy.random import default_rng
 
-    from cem.config.pool.file import load_pool
-    from cem.config.pool.supplies import load_supplies
-    from cem.flexibility.pool.products import blocks
     from cem.flexibility.scenarios.draw import draw, held_w
 
     config = load_pool(options.pool)
@@ -58,27 +47,21 @@ def execute(options: argparse.Namespace) -> None:
         options.tree, options.pool, *(m.forecast for m in config.file.members.values() if m.forecast)
     )
     reliability, timezone = options.reliability or config.file.reliability, config.file.pool.timezone
-    form = {key: getattr(options, key) for key in ("stamps", "dates", "decimal", "gaps", "duplicates")}
-    recipe = Recipe(options.timezone or ZoneInfo(timezone), **form)
-    supplies = load_supplies(config, recipe, lambda text: print(printable(text), file=sys.stderr))
+    supplies = products.read_supplies(options, config)
     if (start := supplies.start) is None:
         raise config.where.error(
             "scenarios need a member with a `forecast`; else use cem pool offer", "members"
         )
-    count, memory = _count(supplies, reliability), options.memory_h * 3600 / QUARTER_S
+    count, memory = _count(supplies, reliability), options.memory * 3600 / QUARTER_S
     paths_w = draw(supplies.weathers, supplies.quarters, count, memory, default_rng(options.seed))
-    products = {
-        str(minutes): [
-            _span(start, block) | {"power_w": int(held_w(paths_w[:, block], reliability))}
-            for block in blocks(start, supplies.quarters, minutes, timezone)
-        ]
-        for minutes in DURATIONS_MIN
-    }
+    found = products.listed(
+        start, supplies.quarters, timezone, lambda qs: held_w(paths_w[:, qs], reliability)
+    )
     if options.tree:
         save(options.tree, json.dumps(_tree(paths_w[:REDUCED_FROM], start, options.keep)) + "\n")
     if options.json:
-        return print_json({"reliability": reliability, "paths": count, "products": products})
-    _show(products, ZoneInfo(timezone))
+        return print_json({"reliability": reliability, "paths": count, "products": found})
+    products.show(found, timezone)
     return print(f"\nEach is held from start to end in {100 * reliability:.6g} % of {count} paths.")
 
 
@@ -91,13 +74,6 @@ def _count(supplies: "Supplies", reliability: float) -> int:
             "lower the reliability, shorten the forecasts, or use cem pool offer"
         )
     return count
-
-
-def _span(start: float, quarters: range) -> dict[str, Any]:
-    return {
-        "start": stamp(start + QUARTER_S * quarters.start),
-        "end": stamp(start + QUARTER_S * quarters.stop),
-    }
 
 
 def _tree(paths_w: "Floats", start: float, keep: int) -> dict[str, Any]:
@@ -115,7 +91,7 @@ def _tree(paths_w: "Floats", start: float, keep: int) -> dict[str, Any]:
             for probability, path_w in zip(few.probabilities.tolist(), few.paths_w.tolist(), strict=True)
         ],
         "nodes": [
-            {"id": place, "parent": node.parent, **_span(start, node.steps)}
+            {"id": place, "parent": node.parent, **products.span(start, node.steps)}
             | {
                 "probability": round(node.probability, 9),
                 "power_w": node.power_w.tolist(),
@@ -124,12 +100,3 @@ def _tree(paths_w: "Floats", start: float, keep: int) -> dict[str, Any]:
             for place, node in enumerate(bundled(few, STAGE_QUARTERS))
         ],
     }
-
-
-def _show(products: dict[str, list[dict[str, Any]]], zone: ZoneInfo) -> None:
-    columns = [{row["start"]: f"{row['power_w']:>10}" for row in rows} for rows in products.values()]
-    table: list[Sequence[str]] = [("From", *(f"{f'{minutes} min, W':>10}" for minutes in products))]
-    for start in columns[0]:
-        local = datetime.fromisoformat(start).astimezone(zone)
-        table.append((f"{local:%Y-%m-%d %H:%M %Z}", *(column.get(start, "") for column in columns)))
-    print_table(table)

@@ -11,7 +11,6 @@ from pydantic import AfterValidator, Field, create_model, model_validator
 
 from cem.config.document import Section, load_yaml
 from cem.config.plugins import upstream_adapter
-from cem.config.pool.errors import load_correlation
 from cem.config.references import LocalFile, LocalPath
 from cem.config.site_file import SiteConfig, SiteKeys, parse_site
 from cem.config.validate import Problems, check_version, suggest, validate
@@ -20,7 +19,7 @@ from cem.flexibility.pool.reports import LARGEST_W
 from cem.model.schema import ONE_OR_MORE, SPELT, Name, Schema
 from cem.model.site import Site
 
-LEAST_RELIABILITY, MOST_RELIABILITY = 0.5, 0.999999
+MOST_RELIABILITY = 0.999999
 BROKERS = ("mqtt", "members_mqtt")
 
 Power = Annotated[float, Field(ge=0, le=LARGEST_W), SPELT]
@@ -108,7 +107,7 @@ class PoolFile(Schema):
     """Of a product's power four hours before delivery: the offer whose stability is followed."""
     outage_probability: Share = 0
     """Of the members that name none."""
-    reliability: Annotated[float, Field(ge=LEAST_RELIABILITY, le=MOST_RELIABILITY), SPELT] = 0.99
+    reliability: Annotated[float, Field(ge=0.5, le=MOST_RELIABILITY), SPELT] = 0.99
     correlation: Share = 1
     """Of the forecast errors of the members that name no weather."""
     weathers: dict[Name, WeatherKeys] = Field(default_factory=dict)
@@ -217,6 +216,9 @@ def parse_pool(section: Section) -> PoolConfig:
 
 
 def _correlations(file: PoolFile) -> dict[str | None, float]:
+    # Commands that read only a site file import this module too, and should not wait for numpy.
+    from cem.config.pool.errors import load_correlation
+
     found: dict[str | None, float] = {None: file.correlation}
     under: dict[str | None, list[str]] = {weather: [] for weather in (None, *file.weathers)}
     for name, member in file.members.items():
