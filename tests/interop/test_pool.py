@@ -1,8 +1,10 @@
 """Pools and a real gateway on mosquitto."""
 
 import asyncio
+import os
 import re
 import signal
+import socket
 import sys
 
 import trustme
@@ -70,8 +72,12 @@ async def test_the_process_under_the_access_list_of_the_manual(mosquitto, tmp_pa
     listener, hub = mosquitto.start(f"acl_file {tmp_path}/acl").listen(), Hub(tmp_path)
     keys = {"mqtt": {"port": mosquitto.port, "username": "house"}}
     hub.write("house", ["a"], **keys)
+    systemd, told = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM), []
+    systemd.bind(address := str(tmp_path / "n"))
+    asyncio.get_running_loop().add_reader(systemd, lambda: told.append(systemd.recv(4096).split()[0]))
     process = await asyncio.create_subprocess_exec(
-        sys.executable, "-m", "cem", "pool", "run", tmp_path / "house.yaml"
+        *(sys.executable, "-m", "cem", "pool", "run", tmp_path / "house.yaml"),
+        env=os.environ | {"NOTIFY_SOCKET": address},
     )
 
     def left_out():
@@ -89,6 +95,9 @@ async def test_the_process_under_the_access_list_of_the_manual(mosquitto, tmp_pa
     assert await process.wait() == 0
     await until(lambda: listener.texts("status")[-1] == "offline")
     assert listener.seen("products")[-1]["products"] == []
+    with systemd:
+        asyncio.get_running_loop().remove_reader(systemd)
+    assert told[0] == b"READY=1" and set(told) == {b"READY=1", b"WATCHDOG=1", b"RELOADING=1", b"STOPPING=1"}
 
 
 async def test_bursts_pass_both_ways_over_tls(mosquitto, tmp_path):

@@ -129,7 +129,7 @@ class Hub:
 
     async def tick_pools(self):
         for name, pool in self.pools.items():
-            pool.tick()
+            await pool.tick()
             await pool.catalogue.idle()
             self.show(name, pool.shown)
 

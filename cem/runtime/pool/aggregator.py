@@ -49,6 +49,7 @@ class Aggregator:
         self._asked = self._given = NOTHING
         self._dispatched_at = self._changed_at = self._flushed_at = self._offered_at = -math.inf
         self._confirmed: dict[int, bool] = {}
+        self.steps = 0
 
     async def start(self) -> None:
         self.store.open_and_restore(self._restore)
@@ -65,12 +66,13 @@ class Aggregator:
         )
         self._link.follow(file.members)
 
-    def tick(self) -> None:
+    async def tick(self) -> None:
         """One second's work."""
         now, lost = self.timeline.now(), self.roster.review()
         # Ticks are not exactly a second apart. After a new call, the next is awaited for a whole cycle.
         due = now - self._dispatched_at > CYCLE_S - 0.5 and now - self._changed_at >= CYCLE_S
         self._decide(due=due or lost)
+        self.steps += 1
         if self.roster.gathered:
             self.catalogue.tick(self.config, self.roster)
             self._publish()
@@ -87,7 +89,7 @@ class Aggregator:
         await self.store.flush()
         return answer
 
-    def reload(self, config: PoolConfig) -> None:
+    async def reload(self, config: PoolConfig) -> None:
         old, new = self.config.file, config.file
         fixed: dict[tuple[str, ...], bool] = {
             ("pool", "id"): old.pool.id == new.pool.id,

@@ -219,11 +219,11 @@ async def test_a_reload_changes_the_members_but_not_the_name(hub):
     pool = await three(hub)
     await call(hub, call=3000)
     hub.models["d"] = ModelSite(battery_w=9000)
-    pool.reload(hub.write("pool", {"b": {}, "d": {"power_w": 1000}}))
+    await pool.reload(hub.write("pool", {"b": {}, "d": {"power_w": 1000}}))
     await hub.run(4)
     assert delivered(hub) == [0, 2000, 0, 1000]
     with pytest.raises(BadInput, match=r"pool\.id: takes a restart"):
-        pool.reload(hub.write("pool", ["b"], pool={"id": "other"}))
+        await pool.reload(hub.write("pool", ["b"], pool={"id": "other"}))
 
 
 async def test_who_may_ask_for_what(hub):
