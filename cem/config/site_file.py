@@ -216,6 +216,7 @@ def parse_site(section: Section) -> SiteConfig:
         roles.hybrids(devices),
         file.site.fuse_a,
         has_tariff=file.tariff is not None,
+        has_reserve=any(listed is None or {"all", "reserve"} & {*listed} for listed in actors.values()),
         terms=file.flexibility,
     )
     feed = file.tariff.feed if file.tariff else None

@@ -37,8 +37,7 @@ class _Steering:
 def hold(cycle: Cycle) -> None:
     """Find the baseline and the target, and wish of the batteries what brings the grid there."""
     request = cycle.leading(FUNCTION)
-    if not request and not cycle.site.actors:
-        # Nobody could ask, as in a backtest.
+    if not request and not cycle.site.has_reserve:
         return
     if why := headroom.obstacle(cycle):
         cycle.reserve = Reserve(request, cycle.grid_w, cycle.grid_w)

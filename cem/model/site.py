@@ -56,5 +56,7 @@ class Site:
     """For each battery on the DC side of a PV inverter, that inverter."""
     fuse_a: float | None = None
     has_tariff: bool = False
+    has_reserve: bool = True
+    """Whether any actor may request `reserve`."""
     terms: Terms = field(default_factory=Terms)
     wishes: Wishes = field(default_factory=Wishes)

@@ -74,7 +74,8 @@ class Run:
         # Whatever is not planned is part of the series' load, and the series itself is the meter.
         assets = {name: a for name, a in setting.site.assets.items() if a.planned or isinstance(a, Pv)}
         self.setting = replace(
-            setting, site=replace(setting.site, assets={**assets, "": GridMeter()}, hybrids={}, actors=())
+            setting,
+            site=replace(setting.site, assets={**assets, "": GridMeter()}, hybrids={}, has_reserve=False),
         )
         self._truth, self._rows, self._strategy = truth, rows, strategy
         self._plant, self._progress = Plant(self.setting, truth, dict(soc_pct)), Progress()

@@ -85,7 +85,7 @@ class ReserveProof:
 
 def reserve_state(config: SiteConfig, cycle: Cycle | None) -> Document:
     """Without a cycle, nothing is on offer."""
-    if not any(FUNCTION in functions for functions in config.actors.values()):
+    if not config.site.has_reserve:
         return {}
     reserve = cycle.reserve if cycle else Reserve()
     possible = cycle.intents.possible.values() if cycle else ()

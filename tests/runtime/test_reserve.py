@@ -2,11 +2,13 @@
 
 import json
 import math
+from unittest.mock import Mock
 
 import pytest
 from pytest import approx
 
 from cem.cli.journal import _worded
+from cem.control import headroom
 from cem.runtime.ports import Incoming
 from plugfest.sim.battery import Battery
 from plugfest.sim.inverter import Inverter
@@ -235,3 +237,15 @@ async def test_what_cannot_be_followed_is_rejected(bench):
     assert "without a grid meter" in (await bench.ask("reserve", points(call=1))).reason
     assert "RmpTms must be 0" in (await bench.ask("reserve", points(call=1), ramp=5)).reason
     assert [answer["status"] for answer in bench.answers] == ["rejected"] * 2
+
+
+@pytest.mark.parametrize(
+    ("functions", "offered"), [(["power_limit", "storage"], False), ("reserve", True), ("all", True)]
+)
+async def test_headroom_is_surveyed_only_where_reserve_may_be_requested(
+    bench, monkeypatch, functions, offered
+):
+    monkeypatch.setattr(headroom, "survey", survey := Mock(wraps=headroom.survey))
+    await bench.start({"grid": Meter(), "pv": Inverter(10000)}, actors={"dso": {"functions": functions}})
+    await bench.run(2)
+    assert survey.called == ("reserve" in bench.state) == offered
