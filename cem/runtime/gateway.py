@@ -31,7 +31,8 @@ from cem.runtime.planner import Planner
 from cem.runtime.ports import GridPort, Incoming
 from cem.runtime.progress import standing_draws
 from cem.runtime.replies import final_answer
-from cem.runtime.reserve import ReserveProof, reserve_state
+from cem.runtime.reserve import reserve_state
+from cem.runtime.reserve_proof import ReserveProof
 from cem.runtime.store import Store
 from cem.runtime.tracker import Tracker
 from cem.runtime.tuning import undisturbed

@@ -25,7 +25,7 @@ from cem.runtime.pool.catalogue import Catalogue
 from cem.runtime.pool.roster import Connect, Roster
 from cem.runtime.ports import GridPort, Incoming
 from cem.runtime.replies import final_answer
-from cem.runtime.reserve import ReserveProof
+from cem.runtime.reserve_proof import ReserveProof
 from cem.runtime.store import Store
 from cem.runtime.tracker import Tracker
 from cem.runtime.upstreams import Upstreams
