@@ -1,7 +1,7 @@
 """The requests that are in force or waiting, from admission to their end."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -87,6 +87,11 @@ class Book:
     def end(self, request: Request, reason: str) -> None:
         self.answer(request, Status.ENDED, reason)
         self.drop(request)
+
+    def end_forbidden(self, rights: Mapping[str, Collection[str]], whose: str) -> None:
+        for request in [entry.request for entry in self.entries.values()]:
+            if request.function not in rights.get(request.actor, ()):
+                self.end(request, f"the {whose} no longer allows {request}")
 
     def drop(self, request: Request) -> None:
         del self.entries[request.key]

@@ -118,9 +118,7 @@ class Gateway:
             self._decide()
 
     async def ask(self, incoming: Incoming) -> Answer:
-        answer = await final_answer(incoming, self.book.next_key, self.submit, self._answers)
-        await self.store.flush()
-        return answer
+        return await final_answer(self.submit, self.book, self._answers, self.store, incoming)
 
     async def reload(self, config: SiteConfig) -> None:
         """Devices and connections that have not changed go on undisturbed."""
@@ -331,9 +329,7 @@ class Gateway:
             self.upstreams.show("flexibility", offer)
 
     def _end_forbidden_requests(self) -> None:
-        for request in [entry.request for entry in self.book.entries.values()]:
-            if request.function not in self.config.actors.get(request.actor, ()):
-                self.book.end(request, f"the site no longer allows {request}")
+        self.book.end_forbidden(self.config.actors, "site")
         self.commitments.release(
             lambda actor, function: (
                 not self.config.site.terms.ahead or function not in self.config.actors.get(actor, ())

@@ -7,7 +7,9 @@ from contextlib import suppress
 from cem.model.request import Answer, Status
 from cem.runtime import parsing
 from cem.runtime.answers import Answers
+from cem.runtime.book import Book
 from cem.runtime.ports import Incoming
+from cem.runtime.store import Store
 from cem.runtime.tracker import DEVICE_TIMEOUT_S
 
 # Long enough to hear that a device has failed.
@@ -15,10 +17,10 @@ WAIT_S = DEVICE_TIMEOUT_S + 2
 
 
 async def final_answer(
-    incoming: Incoming, key: int, submit: Callable[[Incoming], None], answers: Answers
+    submit: Callable[[Incoming], None], book: Book, answers: Answers, store: Store, incoming: Incoming
 ) -> Answer:
-    """`key` is the one that the request will get if it is admitted."""
-    request_id = parsing.id_if_any(incoming.payload)
+    """Returns once the answer is on disk."""
+    key, request_id = book.next_key, parsing.id_if_any(incoming.payload)
     latest = Answer(incoming.actor, incoming.function, request_id, Status.ACCEPTED, "waiting")
     final, submitting = asyncio.Event(), True
 
@@ -41,4 +43,5 @@ async def final_answer(
             await asyncio.wait_for(final.wait(), WAIT_S)
     finally:
         answers.overhearers.remove(overhear)
+    await store.flush()
     return latest

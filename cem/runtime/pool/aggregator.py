@@ -1,6 +1,7 @@
 """The running pool: a site to those above it, and an actor to its members."""
 
 import math
+from functools import partial
 
 from cem.config.plugins import tool
 from cem.config.pool.file import BROKERS, PoolConfig
@@ -9,7 +10,7 @@ from cem.flexibility.pool.member import LEAST_W, NOTHING, OF_ASK
 from cem.flexibility.pool.merit import as_points
 from cem.flexibility.pool.whole import as_one, total_w
 from cem.model.decision import Outcome, Verdict
-from cem.model.request import Answer, Request
+from cem.model.request import Request
 from cem.model.reserve import Headroom, Order, Reserve
 from cem.runtime import documents
 from cem.runtime.answers import Answers
@@ -54,7 +55,7 @@ class Aggregator:
     async def start(self) -> None:
         self.store.open_and_restore(self._restore)
         self._journal("started")
-        self._end_forbidden_requests()
+        self.book.end_forbidden(self.desk.config.actors, "pool")
         try:
             await self._start_upstreams()
         except BaseException:
@@ -84,11 +85,6 @@ class Aggregator:
         if self.desk.submit(incoming):
             self._decide(due=False)
 
-    async def ask(self, incoming: Incoming) -> Answer:
-        answer = await final_answer(incoming, self.book.next_key, self.submit, self._answers)
-        await self.store.flush()
-        return answer
-
     async def reload(self, config: PoolConfig) -> None:
         old, new = self.config.file, config.file
         fixed: dict[tuple[str, ...], bool] = {
@@ -103,7 +99,7 @@ class Aggregator:
         self.roster.adopt(new, self._link)
         self._link.follow(new.members)
         self._journal("reloaded")
-        self._end_forbidden_requests()
+        self.book.end_forbidden(self.desk.config.actors, "pool")
 
     async def stop(self) -> None:
         """The members keep their orders until these run out, so that a restart goes unnoticed."""
@@ -136,7 +132,7 @@ class Aggregator:
             groups=site.groups,
             submit=self.submit,
             stored=self.store.flush,
-            ask=self.ask,
+            ask=partial(final_answer, self.submit, self.book, self._answers, self.store),
             refuse=self.desk.refuse,
             config=lambda: self.desk.config,
             requests=lambda: self.book.in_force(self.timeline.now()),
@@ -225,11 +221,6 @@ class Aggregator:
 
     def _nothing_on_offer(self) -> documents.Document:
         return documents.flexibility_document(self.desk.config.site.id, None, self.timeline)
-
-    def _end_forbidden_requests(self) -> None:
-        for request in [entry.request for entry in self.book.entries.values()]:
-            if request.function not in self.desk.config.actors.get(request.actor, ()):
-                self.book.end(request, f"the pool no longer allows {request}")
 
     def _journal(self, event: str) -> None:
         self.store.journal(self.timeline.stamp(), "event", {"event": event})
