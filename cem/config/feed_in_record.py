@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Callable, Mapping
-from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from cem.config.plant_columns import LEAST, MOST, MOST_WIND_MS, Screen
 from cem.config.series.recipe import canonical
-from cem.config.series.records import counted
 from cem.config.site_file import SiteConfig
 from cem.config.validate import suggest
 from cem.errors import BadInput
@@ -19,10 +18,10 @@ from cem.model.assets import Generator, Pv, Sensor
 from cem.model.series import Floats, Series
 
 OF_SOURCES = ("power_w", "limit_w", "disturbed")
-WEATHER = {"irradiance_w_m2": (-50, 2000), "module_c": (-60, 120), "wind_ms": (0, 75)}
+WEATHER = {"irradiance_w_m2": (-50, 2000), "module_c": (-60, 120), "wind_ms": (0, MOST_WIND_MS)}
 """With the values that can be true."""
-# Shares of the peak that a source can give or draw, and the least that shows that its column is in watts.
-MOST, LEAST, VISIBLE = 1.5, -0.2, 0.01
+# Of the peak: the least that shows that a column is in watts.
+VISIBLE = 0.01
 
 
 class RecordReader:
@@ -46,8 +45,6 @@ class RecordReader:
         for name in (*self._sources, *self._sensors):
             if (twin := seen.setdefault(_key(name), name)) != name:
                 raise config.device(name).where.error(f"a series cannot tell this name from {twin}")
-        self._columns: Mapping[str, Floats] = {}
-        self._times: Floats = np.zeros(0)
 
     @property
     def names(self) -> list[str]:
@@ -67,9 +64,12 @@ class RecordReader:
 
     def record(self, series: Series, ramp_s: float) -> Record:
         self._columns = {_key(name): values for name, values in series.columns.items()}
-        self._times = series.times
+        self._times, self._screen = (
+            series.times,
+            Screen(series.times, self._zone, self._note, "the site file"),
+        )
         weather = {
-            (name, kind): self._plausible(key, self._columns[key], *WEATHER[kind])
+            (name, kind): self._screen.plausible(key, self._columns[key], *WEATHER[kind])
             for name in ("", *self._sources, *self._sensors)
             for kind in WEATHER
             if (key := _key(f"{name}_{kind}")) in self._columns
@@ -118,7 +118,7 @@ class RecordReader:
         if values[np.abs(values) <= MOST * peak_w].sum() < 0:
             self._note(f"{key}: production is negative in this file, so the sign is turned")
             values = -values
-        values = self._plausible(key, values, LEAST * peak_w, MOST * peak_w)
+        values = self._screen.plausible(key, values, LEAST * peak_w, MOST * peak_w)
         if np.any(values > 0) and not np.any(values >= VISIBLE * peak_w):
             raise BadInput(
                 f"{key} never reaches {100 * VISIBLE:g} % of {peak_w:.0f} W; "
@@ -137,24 +137,7 @@ class RecordReader:
 
     def _limit_w(self, key: str, rating_w: float) -> Floats:
         limit_w = self._columns.get(key, np.full(len(self._times), np.nan))
-        if (negative := np.flatnonzero(limit_w < 0)).size:
-            raise BadInput(f"{key} is negative at {self._time(negative[0])}; leave it empty for no limit")
-        # Many loggers write the rating where there is no limit.
-        return np.where(limit_w < rating_w, limit_w, np.inf)
-
-    def _plausible(self, key: str, values: Floats, least: float, most: float) -> Floats:
-        if not (wrong := np.flatnonzero((values < least) | (values > most))).size:
-            return values
-        fault = f"{key} is outside {least:.0f} to {most:.0f} in {counted(wrong.size, 'row')}"
-        fault += f", first at {self._time(wrong[0])}"
-        # A logger's mark for "unknown" is always the same, whereas a wrong unit spoils many values.
-        if len(np.unique(values[wrong])) > max(2, len(values) // 100):
-            raise BadInput(f"{fault}; check the site file, or change the unit with --scale {key}=FACTOR")
-        self._note(f"{fault}; these are taken as unknown")
-        return np.where((values < least) | (values > most), np.nan, values)
-
-    def _time(self, row: int) -> str:
-        return f"{datetime.fromtimestamp(self._times[row], self._zone):%Y-%m-%d %H:%M}"
+        return self._screen.limit_w(key, limit_w, rating_w, none=np.inf)
 
 
 def _key(name: str) -> str:

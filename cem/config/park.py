@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from datetime import datetime, tzinfo
+from datetime import tzinfo
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
+from cem.config.plant_columns import LEAST, MOST, MOST_WIND_MS, Screen
 from cem.config.validate import suggest
 from cem.errors import BadInput
 from cem.flexibility.settlement.park import WEAK, Park, Source, on_curve
@@ -16,9 +18,6 @@ from cem.model.series import Floats, Series
 COLUMNS = r"meter_w|(?:[\w-]+_)?(?:power_w|theoretical_w|wind_ms|limit_w|disturbed)"
 EVERY = ""
 """Stands for every source, and is the name of a source whose columns have none."""
-MOST_WIND_MS = 75
-# No source gives or draws more than these shares of its rating. Loggers write such values for "unknown".
-MOST, LEAST = 1.5, -0.2
 
 T = TypeVar("T")
 
@@ -101,29 +100,15 @@ class ParkReader:
     def _limit_w(self, key: str, rated_w: float) -> Floats:
         if (limit_w := self.series.columns.get(key)) is None:
             raise BadInput(f"there is no column {key}; name it with --column {key}=HEADER")
-        if (negative := np.flatnonzero(limit_w < 0)).size:
-            raise BadInput(f"{key} is negative at {self._time(negative[0])}; leave it empty for no limit")
-        # Many loggers write the rating where there is no limit.
-        return np.where(limit_w < rated_w, limit_w, np.nan)
+        return self._screen.limit_w(key, limit_w, rated_w, none=np.nan)
 
     def _plausible(self, key: str, least: float, most: float) -> Floats | None:
-        if (values := self.series.columns.get(key)) is None:
-            return None
-        wrong = (values < least) | (values > most)
-        if not wrong.any():
-            return values
-        first = int(np.argmax(wrong))
-        fault = (
-            f"{key} is outside {least:.0f} to {most:.0f} in {wrong.sum()} rows, first at {self._time(first)}"
-        )
-        # A logger's mark for "unknown" is always the same, whereas a wrong unit or sign spoils many values.
-        if len(np.unique(values[wrong])) > max(2, len(values) // 100) or not np.any(values[~wrong] > 0):
-            raise BadInput(f"{fault}; check --rated-w, or change the sign or unit with --scale {key}=FACTOR")
-        self.note(f"{fault}; these are taken as unknown")
-        return np.where(wrong, np.nan, values)
+        values = self.series.columns.get(key)
+        return None if values is None else self._screen.plausible(key, values, least, most, vital=True)
 
-    def _time(self, row: int) -> str:
-        return f"{datetime.fromtimestamp(self.series.times[row], self.zone):%Y-%m-%d %H:%M}"
+    @cached_property
+    def _screen(self) -> Screen:
+        return Screen(self.series.times, self.zone, self.note, "--rated-w")
 
 
 def _of(name: str, given: Mapping[str, T]) -> T | None:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cem.flexibility.possible.edges import ALLOWED_PCT, judge_edges
-from cem.flexibility.possible.record import Marks, Record
+from cem.flexibility.possible.record import Record
 from cem.model.possible import Edges
 from cem.model.series import Floats
+from cem.planning.problem import Marks
 
 # They ask for this many means of this length, with an output above this share of the rating.
 LEAST_VALUES, MEAN_S, LEAST_SHARE = 10_000, 60, 0.1

@@ -6,10 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from cem.flexibility.possible.record import Marks, Record
+from cem.flexibility.possible.record import Record
 from cem.flexibility.possible.replay import Estimates
 from cem.flexibility.possible.source import PLAUSIBLE
 from cem.model.series import Floats
+from cem.planning.problem import Marks
 
 METHODS = ("measured", "reference", "irradiance", "wind", "unknown")
 

@@ -7,14 +7,12 @@ from datetime import datetime, time, timedelta, tzinfo
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cem.control.curtail import NEAR
 from cem.control.devices import TOLERANCE
 from cem.flexibility.possible.estimator import Position
 from cem.model.series import Floats
-
-Marks = NDArray[np.bool_]
+from cem.planning.problem import Marks
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,9 +16,10 @@ from cem.flexibility.possible.estimator import (
     weights,
 )
 from cem.flexibility.possible.fit import LEVEL, Fit
-from cem.flexibility.possible.record import Cell, Marks, Record, Unit
+from cem.flexibility.possible.record import Cell, Record, Unit
 from cem.model.possible import Method
 from cem.model.series import Floats
+from cem.planning.problem import Marks
 
 Estimates = dict[Method, dict[str, Floats]]
 """By method, the best first, and by unit."""
