@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from zoneinfo import ZoneInfo
 
 from cem.cli import offline
 from cem.cli.arguments import within
@@ -37,7 +38,8 @@ def execute(options: argparse.Namespace) -> None:
     for path in (options.html, options.trace):
         offline.check_target(path, options.site, options.series)
     setting, truth, soc_pct = offline.load(options)
-    rows, chosen = offline.period(options, truth, setting.timezone), options.strategy or "plan"
+    rows = offline.period(options, truth.times, ZoneInfo(setting.timezone))
+    chosen = options.strategy or "plan"
     replays: dict[str, Replay] = {}
     for strategy in (each for each in STRATEGIES if options.strategy in (each, None)):
         with _progress(strategy, len(rows)) as tick:

@@ -3,7 +3,7 @@
 import argparse
 import math
 from collections.abc import Mapping
-from datetime import date, datetime, time
+from datetime import date, datetime, time, tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
@@ -19,6 +19,7 @@ from cem.model.schema import read_number
 from cem.model.tariff import Tariff
 
 if TYPE_CHECKING:
+    from cem.model.series import Floats
     from cem.planning.outlook import Setting
     from cem.planning.problem import Outlook, Problem
 
@@ -56,7 +57,7 @@ def load_problem(
     from cem.planning.problem import Problem, Situation
 
     setting, outlook, soc_pct = load(options)
-    rows = period(options, outlook, setting.timezone)
+    rows = period(options, outlook.times, ZoneInfo(setting.timezone))
     outlook = outlook.rows(rows.start, rows.stop)
     outlook = outlook.in_quarters() if in_quarters else outlook
     if not 0 < len(outlook.load_w) <= most_steps:
@@ -119,19 +120,20 @@ def calendar_date(text: str) -> date:
         raise argparse.ArgumentTypeError(f"{text!r} should be a date like 2026-04-01") from None
 
 
-def period(options: argparse.Namespace, truth: "Outlook", timezone: str) -> range:
-    zone = ZoneInfo(timezone)
+def asked_period(options: argparse.Namespace, zone: tzinfo) -> tuple[float, float]:
+    """The local midnights of --from and --to."""
 
-    def row(day: date) -> int:
-        return math.ceil((datetime.combine(day, time(), zone).timestamp() - truth.start) / truth.step_s)
+    def midnight(day: date | None, otherwise: float) -> float:
+        return datetime.combine(day, time(), zone).timestamp() if day else otherwise
 
-    count = len(truth.load_w)
-    rows = range(
-        max(0, row(options.first)) if options.first else 0,
-        min(count, row(options.last)) if options.last else count,
-    )
+    return midnight(options.first, -math.inf), midnight(options.last, math.inf)
+
+
+def period(options: argparse.Namespace, times: "Floats", zone: tzinfo) -> range:
+    """The rows that begin in it."""
+    rows = range(*times.searchsorted(asked_period(options, zone)).tolist())
     if not rows:
-        span = " to ".join(f"{datetime.fromtimestamp(at, zone):%Y-%m-%d}" for at in truth.times[[0, -1]])
+        span = " to ".join(f"{datetime.fromtimestamp(at, zone):%Y-%m-%d}" for at in times[[0, -1]])
         raise BadInput(f"{options.series}: no row lies between --from and --to; it runs from {span}")
     return rows
 

@@ -2,7 +2,9 @@
 
 import argparse
 import json
-from collections.abc import Iterable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 
 
 def add_json_flag(parser: argparse.ArgumentParser) -> None:
@@ -16,6 +18,11 @@ def print_json(document: object) -> None:
 def printable(text: str) -> str:
     """Outside text must not steer the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+
+
+def noting(path: Path) -> Callable[[str], None]:
+    """For remarks on a file that is read all the same."""
+    return lambda text: print(printable(f"{path}: {text}"), file=sys.stderr)
 
 
 def print_table(rows: Iterable[Sequence[str]]) -> None:

@@ -5,14 +5,12 @@ import csv
 import io
 import math
 import re
-import sys
-from datetime import date, datetime, time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cem.cli.arguments import within
-from cem.cli.offline import calendar_date, check_target, save
-from cem.cli.output import add_json_flag, print_json, print_table, printable
+from cem.cli.offline import calendar_date, check_target, period, save
+from cem.cli.output import add_json_flag, noting, print_json, print_table, printable
 from cem.cli.series_options import add_series_arguments, read_series
 from cem.config.site_file import SiteConfig, load_site
 from cem.config.validate import suggest
@@ -50,7 +48,8 @@ def execute(options: argparse.Namespace) -> None:
         check_target(path, options.site, options.series)
     config = load_site(options.site)
     record = _read(options, config)
-    rows = _period(options, record)
+    judged = period(options, record.times, record.zone)
+    rows = slice(judged.start, judged.stop)
     references, basis = _references(options, record, rows)
     if not (estimates := replay(record, references)):
         raise BadInput(
@@ -74,7 +73,7 @@ def execute(options: argparse.Namespace) -> None:
 def _read(options: argparse.Namespace, config: SiteConfig) -> "Record":
     from cem.config.feed_in_record import RecordReader
 
-    reader = RecordReader(config, lambda text: print(printable(f"{options.series}: {text}"), file=sys.stderr))
+    reader = RecordReader(config, noting(options.series))
     for name, _ in options.column + options.constant + options.scale:
         reader.check_name(name)
     series = read_series(options, config.timezone, (), reader.pattern)
@@ -82,19 +81,6 @@ def _read(options: argparse.Namespace, config: SiteConfig) -> "Record":
         return reader.record(series, options.ramp)
     except BadInput as error:
         raise BadInput(f"{options.series}: {error}") from None
-
-
-def _period(options: argparse.Namespace, record: "Record") -> slice:
-    def row(day: date | None, otherwise: int) -> int:
-        if day is None:
-            return otherwise
-        return int(record.times.searchsorted(datetime.combine(day, time(), record.zone).timestamp()))
-
-    rows = slice(row(options.first, 0), row(options.last, len(record.times)))
-    if rows.start >= rows.stop:
-        span = " to ".join(str(date.fromordinal(end(record.days))) for end in (min, max))
-        raise BadInput(f"{options.series}: no row lies between --from and --to; it runs from {span}")
-    return rows
 
 
 def _references(options: argparse.Namespace, record: "Record", rows: slice) -> tuple[list[str], str]:

@@ -2,7 +2,6 @@
 
 import argparse
 import re
-import sys
 from collections.abc import Callable, Iterable, Sequence
 from datetime import timedelta, tzinfo
 from datetime import timezone as fixed_zone
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 from cem.cli.arguments import within
-from cem.cli.output import printable
+from cem.cli.output import noting
 from cem.config.series.recipe import DATE_ORDERS, Recipe, canonical
 from cem.errors import BadInput
 
@@ -70,11 +69,7 @@ def read_series(
         average_min=options.average,
         as_measured=as_measured,
     )
-
-    def note(text: str) -> None:
-        print(printable(f"{options.series}: {text}"), file=sys.stderr)
-
-    return load_series(options.series, recipe, required, note)
+    return load_series(options.series, recipe, required, noting(options.series))
 
 
 def _check_once(option: str, names: Iterable[str]) -> None:

@@ -1,19 +1,17 @@
 """Work out the energy that limits have cost, quarter hour by quarter hour."""
 
 import argparse
-import math
 import re
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import UTC, date, datetime, time, tzinfo
+from datetime import UTC
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 from zoneinfo import ZoneInfo
 
 from cem.cli.arguments import within
-from cem.cli.offline import calendar_date, check_target, save
-from cem.cli.output import add_json_flag, print_json, printable
+from cem.cli.offline import asked_period, calendar_date, check_target, period, save
+from cem.cli.output import add_json_flag, noting, print_json
 from cem.cli.series_options import add_series_arguments, read_series
 from cem.config.series.recipe import canonical
 from cem.errors import BadInput
@@ -55,7 +53,9 @@ def execute(options: argparse.Namespace) -> None:
     if options.loss_factor and options.method == "peak":
         raise BadInput("--loss-factor belongs to --method wind-bin")
     park = _from_history(options) if options.series.suffix.lower() in SITE_FILES else _from_series(options)
-    first, last = _period(options, park)
+    # Only to refuse a period without rows.
+    period(options, park.times, park.zone)
+    first, last = asked_period(options, park.zone)
     loss = _loss_factor(options, park)
     entries = [entry for entry in settle(park, options.method, loss) if first <= entry.start < last]
     document = settle_tables.document(park, options.method, loss, entries, (first, last))
@@ -75,11 +75,11 @@ def _from_series(options: argparse.Namespace) -> "Park":
         if name != "time" and not re.fullmatch(COLUMNS, canonical(name)):
             raise BadInput(f"{name} is none of power_w, limit_w, theoretical_w, wind_ms, disturbed, meter_w")
     paths, rated_w = _by_name("--curve", options.curve), _by_name("--rated-w", options.rated_w)
-    curves = {name: load_curve(path, options.decimal, _noting(path)) for name, path in paths.items()}
+    curves = {name: load_curve(path, options.decimal, noting(path)) for name, path in paths.items()}
     series = read_series(options, "UTC", (), COLUMNS)
     zone, needs_wind = options.timezone or UTC, options.method == "wind-bin"
     try:
-        return ParkReader(series, zone, rated_w, curves, needs_wind, _noting(options.series)).park()
+        return ParkReader(series, zone, rated_w, curves, needs_wind, noting(options.series)).park()
     except BadInput as error:
         raise BadInput(f"{options.series}: {error}") from None
 
@@ -93,7 +93,9 @@ def _from_history(options: argparse.Namespace) -> "Park":
             raise BadInput(f"--{option.replace('_', '-')} is for a series, and not for the gateway's history")
     config = load_site(options.series)
     zone = options.timezone or ZoneInfo(config.timezone)
-    park = recorded_park(config.site, config.data_dir, zone, _asked(options, zone), _noting(options.series))
+    park = recorded_park(
+        config.site, config.data_dir, zone, asked_period(options, zone), noting(options.series)
+    )
     if options.method == "peak":
         return park
     if not (turbines := [source for source in park.sources if (source.wind_ms >= 0).any()]):
@@ -108,26 +110,6 @@ def _loss_factor(options: argparse.Namespace, park: "Park") -> "Factor":
     if options.method == "peak":
         return Factor(1, "not_used", "the peak method has none")
     return Factor(options.loss_factor, "given", "--loss-factor") if options.loss_factor else loss_factor(park)
-
-
-def _period(options: argparse.Namespace, park: "Park") -> tuple[float, float]:
-    first, last = _asked(options, park.zone)
-    if not any((park.times >= first) & (park.times < last)):
-        span = " to ".join(f"{datetime.fromtimestamp(at, park.zone):%Y-%m-%d}" for at in park.times[[0, -1]])
-        raise BadInput(f"{options.series}: no row lies between --from and --to; it runs from {span}")
-    return first, last
-
-
-def _asked(options: argparse.Namespace, zone: tzinfo) -> tuple[float, float]:
-    return _midnight(options.first, zone, -math.inf), _midnight(options.last, zone, math.inf)
-
-
-def _midnight(day: date | None, zone: tzinfo, otherwise: float) -> float:
-    return datetime.combine(day, time(), zone).timestamp() if day else otherwise
-
-
-def _noting(path: Path) -> Callable[[str], None]:
-    return lambda text: print(printable(f"{path}: {text}"), file=sys.stderr)
 
 
 def _named(kind: Callable[[str], T]) -> Callable[[str], tuple[str, T]]:
