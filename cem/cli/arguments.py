@@ -9,7 +9,11 @@ from cem.errors import BadInput
 from cem.model.schema import read_number
 
 
-def within(low: float, high: float, kind: Callable[[str], float] = float) -> Callable[[str], float]:
+def _decimal(text: str) -> float:
+    return float(read_number(text))
+
+
+def within(low: float, high: float, kind: Callable[[str], float] = _decimal) -> Callable[[str], float]:
     def convert(text: str) -> float:
         try:
             if low <= (number := kind(text)) <= high:

@@ -31,9 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     stable = job("stability", "Whether an offer stayed safe in the four hours before its delivery.")
     stable.add_argument("hours", type=Path, metavar="FILE", help="CSV: hours_before, forecast_w, lower_w")
-    stable.add_argument(
-        "--offer-w", type=within(0, LARGEST_W, products.number), required=True, metavar="WATTS"
-    )
+    stable.add_argument("--offer-w", type=within(0, LARGEST_W), required=True, metavar="WATTS")
     stable.add_argument("--decimal", choices=("point", "comma"), help="where the file leaves the mark open")
     add_json_flag(stable)
     stable.set_defaults(job=_stability)

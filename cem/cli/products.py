@@ -14,7 +14,6 @@ from cem.cli.series_options import add_form_arguments
 from cem.config.series.recipe import Recipe
 from cem.model.commitment import DURATIONS_MIN
 from cem.model.daytime import QUARTER_S, stamp
-from cem.model.schema import read_number
 
 if TYPE_CHECKING:
     from cem.config.pool.file import PoolConfig
@@ -27,16 +26,12 @@ def add_pool_arguments(parser: argparse.ArgumentParser, most_reliability: float)
     parser.add_argument("pool", type=Path, metavar="POOL")
     parser.add_argument(
         "--reliability",
-        type=within(0.5, most_reliability, number),
+        type=within(0.5, most_reliability),
         metavar="R",
         help="such as 0.999; default: that of the file, or 0.99",
     )
     add_json_flag(parser)
     add_form_arguments(parser.add_argument_group("reading the forecasts").add_argument)
-
-
-def number(text: str) -> float:
-    return float(read_number(text))
 
 
 def read_supplies(options: argparse.Namespace, config: "PoolConfig") -> "Supplies":

@@ -28,7 +28,7 @@ def test_longer_products_are_smaller_unless_errors_never_fade(cem):
 
     quarter_w, hour_w, block_w = first_w()
     assert quarter_w == approx(200, abs=12)
-    assert first_w("--memory", 0)[2] < block_w < hour_w < quarter_w
+    assert first_w("--memory", "0,5")[2] < block_w < hour_w < quarter_w
     assert first_w("--memory", 1000)[2] == approx(200, abs=25)
     assert first_w() == [quarter_w, hour_w, block_w] != first_w("--seed", 1)
 
