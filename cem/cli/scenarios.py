@@ -43,9 +43,7 @@ def execute(options: argparse.Namespace) -> None:
     from cem.flexibility.scenarios.draw import draw, held_w
 
     config = load_pool(options.pool)
-    check_target(
-        options.tree, options.pool, *(m.forecast for m in config.file.members.values() if m.forecast)
-    )
+    check_target(options.tree, options.pool, *config.file.inputs)
     reliability, timezone = options.reliability or config.file.reliability, config.file.pool.timezone
     supplies = products.read_supplies(options, config)
     if (start := supplies.start) is None:

@@ -11,9 +11,9 @@ def cem(tmp_path, capsys):
     rows = "".join(f"2026-06-01T{hour:02}:00Z,0,500,1000\n" for hour in range(8, 12))
     (tmp_path / "roof.csv").write_text("time,p0_w,p50_w,p100_w\n" + rows)
 
-    def run(*options, members=None):
+    def run(*options, members=None, **more):
         members = members or {"roof": {"forecast": "roof.csv"}, "chp": {"power_w": 2000}}
-        (tmp_path / "pool.yaml").write_text(json.dumps({"version": 1, "members": members}))
+        (tmp_path / "pool.yaml").write_text(json.dumps({"version": 1, "members": members, **more}))
         status = main(["scenarios", str(tmp_path / "pool.yaml"), *map(str, options)])
         return status, "".join(capsys.readouterr())
 
@@ -44,10 +44,16 @@ def test_the_table_and_the_tree(cem, tmp_path):
 
 def test_what_cannot_be_done_says_why(cem, tmp_path):
     many = {f"roof-{n}": {"forecast": "roof.csv"} for n in range(200)}
+    (tmp_path / "errors.csv").write_text("a,b\n" + "".join(f"{n},{n % 7}\n" for n in range(40)))
+    measured = {
+        "members": {name: {"forecast": "roof.csv", "weather": "w"} for name in "ab"},
+        "weathers": {"w": {"errors": "errors.csv"}},
+    }
     for (status, text), cause in [
         (cem(members={"chp": {"power_w": 2000}}), "need a member with a `forecast`"),
         (cem("--reliability", 0.9999, members=many), "too many"),
         (cem("--tree", tmp_path / "roof.csv"), "is an input"),
+        (cem("--tree", tmp_path / "errors.csv", **measured), "is an input"),
     ]:
         assert status == 2
         assert cause in text

@@ -120,6 +120,11 @@ class PoolFile(Schema):
         given = "data_dir" in self.model_fields_set
         return self.data_dir if given else Path(f"{self.data_dir}-{self.pool.id}")
 
+    @property
+    def inputs(self) -> list[Path]:
+        named = (*(m.forecast for m in self.members.values()), *(w.errors for w in self.weathers.values()))
+        return [path for path in named if path]
+
     def outage_of(self, member: Member) -> float:
         return (member if "outage_probability" in member.model_fields_set else self).outage_probability
 
