@@ -93,6 +93,13 @@ def test_faults_in_the_pool_file(cem, members, message):
     assert status == 2 and message in text
 
 
+@pytest.mark.parametrize(("head", "message"), [("", "add the line `version: 1`"), ("version: 2", "not 2")])
+def test_a_pool_file_must_name_a_known_version(tmp_path, capsys, head, message):
+    (path := tmp_path / "pool.yaml").write_text(f"{head}\nmembers: {{a: {{power_w: 1}}}}")
+    assert main(["pool", "offer", str(path)]) == 2
+    assert message in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     "text",
     [
