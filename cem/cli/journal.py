@@ -10,7 +10,7 @@ from cem.cli.output import add_json_flag, print_json, print_table
 from cem.config.pool.file import load_site_or_pool
 from cem.runtime.database import FILE_NAME, read_journal
 
-KINDS = ("request", "answer", "write", "event")
+KINDS = ("request", "answer", "write", "event", "member")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,6 +4,7 @@ from contextlib import closing
 import pytest
 from pytest import approx
 
+from cem.cli.main import main
 from cem.config.pool.file import load_site_or_pool
 from cem.errors import BadInput
 from cem.runtime.database import FILE_NAME, read_journal
@@ -94,6 +95,13 @@ async def test_a_member_that_fails_is_released_and_replaced(hub, mishap, seconds
     assert pool.shown["state"]["reserve"]["increase_w"] == 6000
     await pool.store.flush()
     assert reason in read_journal(hub.folder / "pool" / FILE_NAME, ["member"], 1)[0]["event"]
+
+
+async def test_cem_journal_shows_the_changes_of_members(hub, capsys):
+    pool = await three(hub)
+    await pool.store.flush()
+    assert main(["journal", str(hub.folder / "pool.yaml")]) == 0
+    assert "a, b, c: taking part" in capsys.readouterr().out
 
 
 async def test_a_member_returns_after_a_calm_and_one_that_failed_after_five_minutes(hub):
