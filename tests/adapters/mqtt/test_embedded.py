@@ -2,7 +2,10 @@ import asyncio
 import socket
 
 import pytest
+from amqtt.broker import Broker
 
+from adapters.mqtt import embedded
+from adapters.mqtt.connection import Connection
 from adapters.mqtt.embedded import start_broker, stop_broker
 from adapters.mqtt.manager import managing
 from adapters.mqtt.settings import Mqtt
@@ -19,13 +22,33 @@ async def test_the_embedded_broker_carries_requests_also_after_a_restart(bench):
     assert await limit_through_the_broker(bench) == ["applied"]
 
 
-async def test_a_broker_without_mqtt_5_gets_3_1_1(bench):
+@pytest.mark.parametrize("kind", [embedded._Broker, Broker], ids=["refusing", "silent"])
+async def test_a_broker_without_mqtt_5_gets_3_1_1(bench, monkeypatch, kind):
+    monkeypatch.setattr(embedded, "_Broker", kind)
     port = free_port()
     broker = await start_broker("127.0.0.1", port)
     await start_on(bench, port)
     assert await limit_through_the_broker(bench) == ["applied"]
     await bench.stop()
     await broker.shutdown()
+
+
+async def test_mqtt_5_is_turned_down_and_not_left_waiting():
+    broker = await start_broker("127.0.0.1", port := free_port())
+    with pytest.raises(JobFailed, match="refuses the connection: Unsupported protocol version"):
+        async with managing(Mqtt(port=port, protocol="5"), "house", ["state"], print):
+            pass
+    await stop_broker(broker)
+
+
+@pytest.mark.parametrize("length", [5, 200, 20_000])
+async def test_a_greeting_of_any_length_reaches_the_broker_whole(length):
+    broker = await start_broker("127.0.0.1", port := free_port())
+    connection = Connection(Mqtt(port=port), print, version_5=False, session="s" * length)
+    await connection.open()
+    assert list(broker.sessions) == ["s" * length]
+    await connection.close()
+    await stop_broker(broker)
 
 
 async def test_a_taken_port_is_named(bench):
