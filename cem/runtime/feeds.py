@@ -2,6 +2,7 @@
 
 import asyncio
 import hashlib
+import json
 import math
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
@@ -11,6 +12,8 @@ from functools import partial
 from random import Random
 from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel
 
 from cem.config.feeds import FEED_ZONE, PriceFeed, feed_midnight
 from cem.config.plugins import tool
@@ -178,8 +181,10 @@ async def _load(name: str) -> Any:
     return await asyncio.to_thread(tool, name)
 
 
-def _fingerprint(*settings: object) -> str:
-    return hashlib.sha256(repr(settings).encode()).hexdigest()
+def _fingerprint(*settings: BaseModel | None) -> str:
+    """Of what the user has written, so that a key which a later release adds does not change it."""
+    given = [each and each.model_dump(mode="json", exclude_defaults=True) for each in settings]
+    return hashlib.sha256(json.dumps(given, sort_keys=True).encode()).hexdigest()
 
 
 def _kept_period(now: float) -> tuple[float, float]:
