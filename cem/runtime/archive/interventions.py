@@ -42,10 +42,10 @@ class Interventions:
         """For the disk."""
 
     def resume(self, unfinished: Iterable[Update]) -> None:
-        entries = {_mark(entry): entry for entry in self._book.entries.values()}
+        entries = {_identity(_mark(entry)): entry for entry in self._book.entries.values()}
         for saved in unfinished:
             case = _Case(saved.mark, saved.request, saved.result, Tally(**saved.result["tally"]))
-            if entry := entries.get(saved.mark):
+            if entry := entries.get(_identity(saved.mark)):
                 self._cases[entry.request.key] = case
                 self._skip(case, self._age(entry.request), "the gateway has restarted")
             else:
@@ -184,3 +184,8 @@ def _mark(entry: Entry) -> str:
     """Keys alone would repeat after a damaged store has begun anew."""
     request = entry.request
     return json.dumps([request.key, request.actor, request.function, request.id, entry.received_at])
+
+
+def _identity(mark: str) -> tuple[object, ...]:
+    """Without the time of receipt, which each renewal of a reserve call moves."""
+    return tuple(json.loads(mark)[:-1])

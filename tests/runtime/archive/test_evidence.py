@@ -184,3 +184,13 @@ def test_a_damaged_file_keeps_what_is_readable(tmp_path):
         assert "damaged-1" in casebook.add([update("new", "dso")])
     found = evidence.listed(config, 1000)
     assert (found[0]["number"], found[0]["id"]) == (101, "new") and len(found) > 50
+
+
+async def test_a_reserve_call_that_was_renewed_goes_on_under_its_number_after_a_restart(bench):
+    await start(bench)
+    for call_w in (500, 800):
+        await bench.send("reserve", bench.body({"HoldIncreaseW": 1000, "CallW": call_w}, id=None))
+        await bench.run(2)
+    await bench.stop()
+    await bench.boot()
+    assert [(found["number"], found["end"]) for found in await listed(bench)] == [(1, None)]
