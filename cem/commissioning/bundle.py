@@ -26,13 +26,12 @@ from cem.config.site_file import SiteConfig, load_site
 from cem.config.text import read_export
 from cem.errors import BadInput, JobFailed
 from cem.runtime.clock import Clock
-from cem.runtime.database import FILE_NAME, read_journal
+from cem.runtime.database import FILE_NAME, JOURNAL_KINDS, read_journal
 from cem.runtime.status import device_document
 
 FORMAT = 1
 # Of each kind, so that routine writes do not crowd out the requests.
 JOURNAL_ENTRIES = 250
-JOURNAL_KINDS = ("request", "answer", "write", "event")
 LOG_LINES, LOG_BYTES = 2000, 512 * 1024
 
 

@@ -4,10 +4,10 @@ import json
 import sqlite3
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args
 
 from cem.errors import BadInput, JobFailed
 
@@ -25,11 +25,17 @@ JOURNAL_ROWS = 100_000
 TRIM_EVERY = 1000
 MAX_SEQ = 2**63 - 1
 
+JournalKind = Literal["request", "answer", "write", "event"]
+JOURNAL_KINDS: tuple[JournalKind, ...] = get_args(JournalKind)
 Records = dict[str, dict[str, Any]]
 JournalRow = tuple[str, str, Mapping[str, object]]
 
 
 class Damaged(Exception):
+    pass
+
+
+class NewerFormat(BadInput):
     pass
 
 
@@ -86,14 +92,14 @@ class Database(SqliteFile):
         super().__init__(path, SCHEMA, SCHEMA_VERSION)
         self._untrimmed = TRIM_EVERY
 
-    def load(self) -> Records:
+    def load(self, *, read_only: bool = False) -> Records:
         records: Records = defaultdict(dict)
         try:
-            connection = self.connect()
-            if (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-                raise Damaged(verdict)
-            for kind, key, value in connection.execute("SELECT kind, key, value FROM records ORDER BY rowid"):
-                records[kind][key] = json.loads(value)
+            with reading(self.path, SCHEMA_VERSION) if read_only else self.connect() as connection:
+                if (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+                    raise Damaged(verdict)
+                for kind, key, value in connection.execute("SELECT * FROM records ORDER BY rowid"):
+                    records[kind][key] = json.loads(value)
         except (sqlite3.Error, ValueError, TypeError) as error:
             raise classified(error) from None
         return records
@@ -150,8 +156,11 @@ def read_journal(
 @contextmanager
 def reading(path: Path, version: int) -> Iterator[sqlite3.Connection]:
     """Safe beside a running gateway, and without the right to write to its folder."""
-    # Without a log nobody has the file open, and SQLite would begin one just to read.
-    mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1&mode=ro"
+    # Without a log the file holds everything, and SQLite would begin one just to read.
+    mode = "immutable=1&mode=ro"
+    with suppress(OSError):
+        if Path(f"{path}-wal").stat().st_size:
+            mode = "mode=ro"
     with closing(sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)) as connection:
         _version(connection, path, version)
         yield connection
@@ -160,7 +169,7 @@ def reading(path: Path, version: int) -> Iterator[sqlite3.Connection]:
 def _version(connection: sqlite3.Connection, path: Path, newest: int) -> int:
     version: int = connection.execute("PRAGMA user_version").fetchone()[0]
     if version > newest:
-        raise BadInput(f"{path} has format {version} from a newer cem; this one reads up to {newest}")
+        raise NewerFormat(f"{path} has format {version} from a newer cem; this one reads up to {newest}")
     return version
 
 

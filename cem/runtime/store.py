@@ -5,11 +5,12 @@ import fcntl
 from collections import defaultdict, deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
 from cem.errors import JobFailed
-from cem.runtime.database import FILE_NAME, Damaged, Database, JournalRow, Records
+from cem.runtime.database import FILE_NAME, Damaged, Database, JournalKind, JournalRow, Records
 from cem.runtime.faults import Faults
 
 MAX_UNWRITTEN_ROWS = 10_000
@@ -42,6 +43,9 @@ class Store:
                 self.start_anew(str(damage))
         except OSError as error:
             self._fail(error)
+            # A disk that is full or has turned read-only still holds the limits in force.
+            with suppress(OSError, Damaged):
+                self._records = self._database.load(read_only=True)
 
     def open_and_restore(self, restore: Callable[[], None]) -> None:
         """Records that `restore` fails on count as damage, and it then runs on an empty store."""
@@ -85,7 +89,7 @@ class Store:
             self.delete(kind, next(iter(self._records[kind])))
         return excess
 
-    def journal(self, time: str, kind: str, entry: Mapping[str, object]) -> None:
+    def journal(self, time: str, kind: JournalKind, entry: Mapping[str, object]) -> None:
         self._journal.append((time, kind, entry))
 
     async def flush(self) -> None:

@@ -9,9 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cem.errors import BadInput
 from cem.runtime.archive.files import MB, ArchiveFile
-from cem.runtime.database import reading
+from cem.runtime.database import NewerFormat, reading
 
 Document = dict[str, Any]
 
@@ -54,7 +53,7 @@ class Casebook:
             with reading(self._file.path, VERSION) as connection:
                 rows = connection.execute(query).fetchall()
             return [Update(mark, unpacked(request), json.loads(result)) for mark, request, result in rows]
-        except (sqlite3.Error, OSError, BadInput, ValueError):
+        except (sqlite3.Error, OSError, NewerFormat, ValueError):
             return []
 
     def add(self, updates: Sequence[Update]) -> str | None:
