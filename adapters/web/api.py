@@ -1,24 +1,23 @@
 """The routes under /api/v1."""
 
-import asyncio
 import json
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from typing import Annotated, Any, TypeVar
 
 from aiohttp import web
 from pydantic import Field, ValidationError
 
 from adapters.web.bodies import read_body
 from adapters.web.guard import ACTOR
+from adapters.web.reader import Reader
 from adapters.web.replies import Problem, answered
 from cem.config.functions import requestable
 from cem.config.validate import describe
-from cem.errors import JobFailed
 from cem.model.points import as_json
 from cem.model.request import Refusal, Rejected, Status
 from cem.model.schema import Schema
-from cem.runtime.database import FILE_NAME, MAX_SEQ, read_journal
+from cem.runtime.database import FILE_NAME, JOURNAL_KINDS, MAX_SEQ, JournalKind, read_journal
 from cem.runtime.ports import GridPort, Incoming
 
 ROOT = "/api/v1"
@@ -30,22 +29,21 @@ DOCUMENTS = {
 }
 
 S = TypeVar("S", bound=Schema)
-Kind = Literal["request", "answer", "write", "event"]
 Documents = Mapping[str, Mapping[str, Any]]
 
 
 class Page(Schema):
     before: Annotated[int, Field(ge=1, le=MAX_SEQ)] = MAX_SEQ
     """Only entries with a lower `seq`."""
-    limit: Annotated[int, Field(ge=1, le=200)] = 50
-    kind: Kind | None = None
+    last: Annotated[int, Field(ge=1, le=200)] = 50
+    kind: JournalKind | None = None
 
 
 class Api:
     def __init__(self, port: GridPort, shown: Documents) -> None:
         self._port, self._shown = port, shown
         self._encoded: dict[str, tuple[object, str]] = {}
-        self._reading_journal = asyncio.Lock()
+        self._reader = Reader("journal")
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -93,22 +91,14 @@ class Api:
         return web.json_response({"requests": in_force, "commitments": commitments})
 
     async def _journal(self, request: web.Request) -> web.Response:
-        page = read_query(Page, request)
-        # One at a time, so that readers cannot take the threads that devices and reloads need.
-        async with self._reading_journal:
-            if request.transport is None:
-                raise Problem(408, "the client has gone")
-            text = await asyncio.to_thread(self._read_page, page, confined_to(self._port, request))
-        return web.json_response(text=text)
+        page, actor = read_query(Page, request), confined_to(self._port, request)
+        return await self._reader.json(request, lambda: self._read_page(page, actor))
 
     def _read_page(self, page: Page, actor: str | None) -> str:
-        path, kinds = self._port.config().data_dir / FILE_NAME, [page.kind] if page.kind else get_args(Kind)
-        try:
-            entries = read_journal(path, kinds, page.limit + 1, before=page.before, actor=actor)[::-1]
-        except JobFailed:
-            raise Problem(503, "the journal cannot be read now") from None
-        more = len(entries) > page.limit
-        return json.dumps({"entries": entries[: page.limit], "before": entries[-2]["seq"] if more else None})
+        path, kinds = self._port.config().data_dir / FILE_NAME, [page.kind] if page.kind else JOURNAL_KINDS
+        entries = read_journal(path, kinds, page.last + 1, before=page.before, actor=actor)[::-1]
+        more = len(entries) > page.last
+        return json.dumps({"entries": entries[: page.last], "before": entries[-2]["seq"] if more else None})
 
 
 def read_query(model: type[S], request: web.Request) -> S:

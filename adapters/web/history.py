@@ -1,6 +1,5 @@
 """The routes of the history and the interventions, as JSON and as CSV."""
 
-import asyncio
 import json
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -11,8 +10,8 @@ from aiohttp import web
 from pydantic import Field
 
 from adapters.web.api import ROOT, confined_to, read_query
+from adapters.web.reader import Reader
 from adapters.web.replies import Problem
-from cem.errors import BadInput, JobFailed
 from cem.model.schema import Schema
 from cem.runtime.archive import evidence
 from cem.runtime.archive.periods import Step, period
@@ -45,8 +44,7 @@ class Latest(Schema):
 
 class History:
     def __init__(self, port: GridPort) -> None:
-        self._port = port
-        self._reading = asyncio.Lock()
+        self._port, self._reader = port, Reader("history")
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -59,9 +57,7 @@ class History:
 
     async def _history(self, request: web.Request) -> web.Response:
         asked = read_query(Period, request)
-        return web.json_response(
-            text=await self._read(request, lambda: _json(self._table(asked, MAX_CELLS), asked.step))
-        )
+        return await self._reader.json(request, lambda: self._table(asked, MAX_CELLS).as_json())
 
     async def _history_csv(self, request: web.Request) -> web.Response:
         asked = read_query(Period, request)
@@ -69,9 +65,7 @@ class History:
 
     async def _interventions(self, request: web.Request) -> web.Response:
         listed = self._listing(request)
-        return web.json_response(
-            text=await self._read(request, lambda: json.dumps({"interventions": listed()}))
-        )
+        return await self._reader.json(request, lambda: json.dumps({"interventions": listed()}))
 
     async def _interventions_csv(self, request: web.Request) -> web.Response:
         listed = self._listing(request)
@@ -86,8 +80,6 @@ class History:
                 return evidence.trace_rows(config, number, actor=actor, most_cells=MAX_CSV_CELLS)
             except evidence.Unknown as error:
                 raise Problem(404, str(error)) from None
-            except BadInput as error:
-                raise Problem(400, str(error)) from None
 
         return await self._download(request, f"intervention-{number}", rows)
 
@@ -101,43 +93,21 @@ class History:
 
         config = self._port.config()
         zone, only = ZoneInfo(config.timezone), asked.columns.replace(",", " ").split()
-        try:
-            start, end = period(asked.start, asked.to, asked.step, zone, self._port.timeline.clock.wall())
-            return read_history(
-                config.data_dir,
-                start,
-                end,
-                asked.step,
-                zone,
-                only=only,
-                most_rows=MAX_ROWS,
-                most_cells=most_cells,
-            )
-        except BadInput as error:
-            raise Problem(400, str(error)) from None
+        start, end = period(asked.start, asked.to, asked.step, zone, self._port.timeline.clock.wall())
+        return read_history(
+            config.data_dir,
+            start,
+            end,
+            asked.step,
+            zone,
+            only=only,
+            most_rows=MAX_ROWS,
+            most_cells=most_cells,
+        )
 
     async def _download(
         self, request: web.Request, name: str, rows: Callable[[], Iterable[Sequence[object]]]
     ) -> web.Response:
-        text = await self._read(request, lambda: "".join(csv_lines(rows())))
+        text = await self._reader.text(request, lambda: "".join(csv_lines(rows())))
         headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
         return web.Response(text=text, content_type="text/csv", headers=headers)
-
-    async def _read(self, request: web.Request, job: Callable[[], str]) -> str:
-        # One at a time, so that readers cannot take the threads that devices and reloads need.
-        async with self._reading:
-            if request.transport is None:
-                raise Problem(408, "the client has gone")
-            try:
-                return await asyncio.to_thread(job)
-            except (JobFailed, BadInput, OSError):
-                raise Problem(503, "the history cannot be read now") from None
-
-
-def _json(table: "Table", step: Step) -> str:
-    # Column by column, since the control loop cannot run during one call of the encoder.
-    columns = ", ".join(f"{json.dumps(name)}: {json.dumps(table.values(name))}" for name in table.columns)
-    head = json.dumps(
-        {"time": table.stamps(), "end": table.end_stamp(), "step": step, "damaged": table.damaged}
-    )
-    return f'{head[:-1]}, "columns": {{{columns}}}}}'

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import get_args
 from zoneinfo import ZoneInfo
 
-from cem.cli.output import add_json_flag, print_json, print_table, worded
+from cem.cli.output import add_json_flag, print_table, worded
 from cem.config.site_file import load_site
 from cem.config.validate import suggest
 from cem.errors import BadInput, JobFailed
@@ -50,10 +50,7 @@ def execute(options: argparse.Namespace) -> None:
     for name in table.damaged:
         print(f"{config.data_dir / FOLDER / name} is damaged; what cannot be read is empty", file=sys.stderr)
     if options.json:
-        columns = {name: table.values(name) for name in table.columns}
-        print_json(
-            {"time": table.stamps(), "step": options.step, "damaged": table.damaged, "columns": columns}
-        )
+        print(table.as_json())
     else:
         print_rows(table.rows(), as_csv=options.csv)
 

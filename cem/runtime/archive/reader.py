@@ -1,5 +1,6 @@
 """Read the history. It blocks, and is safe beside a running gateway."""
 
+import json
 import sqlite3
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
@@ -32,6 +33,7 @@ class Table:
     """The start of each step."""
     end: float
     """Of the last step."""
+    step: Step
     zone: tzinfo
     columns: dict[str, Floats]
     """NaN is unknown. docs/history.md names them."""
@@ -41,11 +43,15 @@ class Table:
     def stamps(self) -> list[str]:
         return [datetime.fromtimestamp(at, self.zone).isoformat() for at in self.time]
 
-    def end_stamp(self) -> str:
-        return datetime.fromtimestamp(self.end, self.zone).isoformat()
-
     def values(self, name: str) -> list[float | None]:
         return _listed(self.columns[name])
+
+    def as_json(self) -> str:
+        end = datetime.fromtimestamp(self.end, self.zone).isoformat()
+        head = json.dumps({"time": self.stamps(), "end": end, "step": self.step, "damaged": self.damaged})
+        # Column by column, since the control loop cannot run during one call of the encoder.
+        columns = ", ".join(f"{json.dumps(name)}: {json.dumps(self.values(name))}" for name in self.columns)
+        return f'{head[:-1]}, "columns": {{{columns}}}}}'
 
     def rows(self) -> Iterator[Sequence[object]]:
         """The header first."""
@@ -81,7 +87,7 @@ def read_history(
     for path, own_names in stored.items():
         for starts, cells in _batches(path, own_names, int(edges[0]), int(edges[-1]) - 1, damaged):
             sums.add(starts, own_names, cells)
-    return Table(edges[:-1].tolist(), float(edges[-1]), zone, sums.columns(), sorted(damaged))
+    return Table(edges[:-1].tolist(), float(edges[-1]), step, zone, sums.columns(), sorted(damaged))
 
 
 class _Sums:

@@ -92,13 +92,13 @@ async def test_the_pages_of_the_journal_hold_each_entry_once(web, bench):
     await web.start()
     for percent in range(5):
         await web.ask("power_limit", {"WMaxLimPct": percent})
-    whole, seen, query = await bench.journal("request", "answer", "write", "event"), [], {"limit": 4}
+    whole, seen, query = await bench.journal("request", "answer", "write", "event"), [], {"last": 4}
     while query.get("before", 1):
         page = (await web.get("/api/v1/journal", params=query)).json
         seen, query = seen + page["entries"], query | {"before": page["before"]}
     assert seen == whole[::-1] and len(seen) > 12
     assert len((await web.get("/api/v1/journal?kind=request")).json["entries"]) == 5
-    for bad in ("limit=0", "limit=201", "before=x", f"before={2**63}", "kind=all", "page=2"):
+    for bad in ("last=0", "last=201", "before=x", f"before={2**63}", "kind=all", "page=2"):
         assert (await web.get(f"/api/v1/journal?{bad}")).code == 400, bad
 
 

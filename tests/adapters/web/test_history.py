@@ -1,5 +1,8 @@
 import csv
 import io
+import json
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -33,6 +36,13 @@ async def test_a_limited_quarter_hour_as_json_csv_and_table(web, bench, capsys):
     assert capsys.readouterr().out.split()[6:8] == ["2027-01-15T00:00:00+01:00", f"{first['grid_w']:g}"]
     assert main(["history", str(bench.path), "--columns", "rof"]) == 2
     assert "roof" in capsys.readouterr().err
+    main(["history", str(bench.path), "--from", "2027-01-15T09:15", "--to", "2027-01-15T09:45", "--json"])
+    assert json.loads(capsys.readouterr().out) == reply
+
+    with closing(sqlite3.connect(bench.folder / "state/history/2027-01.db")) as month:
+        month.execute("PRAGMA user_version = 2")
+    newer = await web.get(f"/api/v1/history?{period}")
+    assert (newer.code, newer.json["reason"]) == (503, "the history cannot be read now")
 
 
 async def test_bad_periods_name_their_cause(web):

@@ -51,7 +51,7 @@ function interventions() {
 
 function entries() {
   const { kind, befores } = journal;
-  const query = new URLSearchParams({ limit: PAGE, ...(kind && { kind }), ...(befores.length && { before: befores.at(-1) }) });
+  const query = new URLSearchParams({ last: PAGE, ...(kind && { kind }), ...(befores.length && { before: befores.at(-1) }) });
   const known = fetched("journal", `api/v1/journal?${query}`, { version: version(), maxAgeS: 5 });
   return card("journal", t("Journal"), null,
     choice(KINDS, kind, (key) => Object.assign(journal, { kind: key, befores: [] })),
