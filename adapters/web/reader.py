@@ -7,7 +7,7 @@ from aiohttp import web
 
 from adapters.web.replies import Problem
 from cem.errors import BadInput, JobFailed
-from cem.runtime.database import NewerFormat
+from cem.runtime.sqlite import NewerFormat
 
 
 class Reader:

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from cem.errors import JobFailed
-from cem.runtime.database import FILE_NAME, Damaged, Database, JournalKind, JournalRow, Records
+from cem.runtime.database import FILE_NAME, Database, JournalKind, JournalRow, Records
 from cem.runtime.faults import Faults
+from cem.runtime.sqlite import Damaged
 
 MAX_UNWRITTEN_ROWS = 10_000
 # A disk that hangs holds up answers for no longer than this.

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from cem.runtime.archive.files import MB, ArchiveFile
-from cem.runtime.database import NewerFormat, reading
+from cem.runtime.sqlite import NewerFormat, reading
 
 Document = dict[str, Any]
 

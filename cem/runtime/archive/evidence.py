@@ -12,7 +12,8 @@ from cem.errors import BadInput, JobFailed
 from cem.runtime.archive.casebook import FILE_NAME, VERSION, places, unpacked
 from cem.runtime.archive.casebook import Document as Document
 from cem.runtime.archive.files import FOLDER, readable_rows
-from cem.runtime.database import MAX_SEQ, reading
+from cem.runtime.database import MAX_SEQ
+from cem.runtime.sqlite import reading
 
 FIGURES = ("measured_s", "unmeasured_s", "exceeded_s", "longest_exceeded_s", "excess_wh", "lacking_s")
 FIELDS = (

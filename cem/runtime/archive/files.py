@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from cem.runtime.database import Damaged, SqliteFile, classified, reading
+from cem.runtime.sqlite import Damaged, SqliteFile, classified, reading
 
 FOLDER = "history"
 MB = 1_000_000

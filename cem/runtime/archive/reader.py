@@ -18,7 +18,7 @@ from cem.runtime.archive import months
 from cem.runtime.archive.files import FOLDER, readable_rows
 from cem.runtime.archive.periods import Step, borders
 from cem.runtime.archive.sample import RECORDED
-from cem.runtime.database import reading
+from cem.runtime.sqlite import reading
 
 Floats = NDArray[np.float64]
 
