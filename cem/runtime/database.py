@@ -36,24 +36,31 @@ class Database(SqliteFile):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path, SCHEMA, SCHEMA_VERSION)
-        self._untrimmed = TRIM_EVERY
+        self._untrimmed, self._unread = TRIM_EVERY, False
 
-    def load(self, *, read_only: bool = False) -> Records:
-        records: Records = defaultdict(dict)
+    def load(self) -> Records:
         try:
-            with reading(self.path, SCHEMA_VERSION) if read_only else self.connect() as connection:
-                if (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-                    raise Damaged(verdict)
-                for kind, key, value in connection.execute("SELECT * FROM records ORDER BY rowid"):
-                    records[kind][key] = json.loads(value)
+            return _records(self.connect(), "PRAGMA quick_check(1)")
         except (sqlite3.Error, ValueError, TypeError) as error:
             raise classified(error) from None
-        return records
+
+    def rescue(self) -> Records:
+        """Where `load` fails: the records, if at least they are whole. It writes nothing."""
+        try:
+            with reading(self.path, SCHEMA_VERSION, alone=True) as connection:
+                return _records(connection, "PRAGMA quick_check(records)")
+        except (sqlite3.Error, ValueError, TypeError, Damaged):
+            self._unread = True
+            return defaultdict(dict)
 
     def commit(self, changes: Mapping[tuple[str, str], Any], journal: Iterable[JournalRow]) -> None:
         """All or nothing. A change to None deletes."""
         try:
             with self.connect() as connection:
+                # Their deadlines are on another timeline than the one that has begun since.
+                if self._unread and connection.execute("SELECT 1 FROM records").fetchone():
+                    raise Damaged("its records could not be read at the start")
+                self._unread = False
                 for (kind, key), value in changes.items():
                     if value is None:
                         connection.execute("DELETE FROM records WHERE kind = ? AND key = ?", (kind, key))
@@ -76,6 +83,15 @@ class Database(SqliteFile):
                 f"DELETE FROM journal WHERE kind = ?1 AND seq <= ({newest_too_old})", (kind, JOURNAL_ROWS)
             )
         self._untrimmed = 0
+
+
+def _records(connection: sqlite3.Connection, check: str) -> Records:
+    if (verdict := connection.execute(check).fetchone()[0]) != "ok":
+        raise Damaged(verdict)
+    records: Records = defaultdict(dict)
+    for kind, key, value in connection.execute("SELECT kind, key, value FROM records ORDER BY rowid"):
+        records[kind][key] = json.loads(value)
+    return records
 
 
 def read_journal(

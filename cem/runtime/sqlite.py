@@ -63,13 +63,16 @@ class SqliteFile:
 
 
 @contextmanager
-def reading(path: Path, version: int) -> Iterator[sqlite3.Connection]:
-    """Safe beside a running gateway, and without the right to write to its folder."""
+def reading(path: Path, version: int, *, alone: bool = False) -> Iterator[sqlite3.Connection]:
+    """Safe beside a running gateway, and without the right to write to its folder.
+
+    `alone` needs no room on the disk for the index of the log, but would lock out a writer in this process.
+    """
     # Without a log the file holds everything, and SQLite would begin one just to read.
     mode = "immutable=1&mode=ro"
     with suppress(OSError):
         if Path(f"{path}-wal").stat().st_size:
-            mode = "mode=ro"
+            mode = f"mode=ro&readonly_shm={alone:d}"
     with closing(sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)) as connection:
         _version(connection, path, version)
         yield connection

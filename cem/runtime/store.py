@@ -5,7 +5,6 @@ import fcntl
 from collections import defaultdict, deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -41,12 +40,12 @@ class Store:
             try:
                 self._records = self._database.load()
             except Damaged as damage:
-                self.start_anew(str(damage))
+                # Nearly all of the file is the journal, whose damage must not cost the limits in force.
+                self._start_anew(str(damage), self._database.rescue())
         except OSError as error:
             self._fail(error)
-            # A disk that is full or has turned read-only still holds the limits in force.
-            with suppress(OSError, Damaged):
-                self._records = self._database.load(read_only=True)
+            # A disk that is full or has turned read-only still holds them too.
+            self._records = self._database.rescue()
 
     def open_and_restore(self, restore: Callable[[], None]) -> None:
         """Records that `restore` fails on count as damage, and it then runs on an empty store."""
@@ -54,16 +53,8 @@ class Store:
         try:
             restore()
         except Exception as error:
-            self.start_anew(f"its records cannot be understood ({error!r})")
+            self._start_anew(f"its records cannot be understood ({error!r})", defaultdict(dict))
             restore()
-
-    def start_anew(self, damage: str) -> None:
-        """Set the file aside and forget what it held."""
-        self._records, self._changes = defaultdict(dict), {}
-        try:
-            self._set_aside(damage)
-        except OSError as error:
-            self._fail(error)
 
     def all(self, kind: str) -> Mapping[str, Any]:
         """In the order in which they were last put."""
@@ -126,11 +117,7 @@ class Store:
                     await self._write(changes, rows)
                 except Damaged as damage:
                     self._set_aside(str(damage))
-                    changes = {
-                        (kind, key): v
-                        for kind, records in self._records.items()
-                        for key, v in records.items()
-                    }
+                    changes = self._everything()
                     await self._write(changes, rows)
             self.failing = False
             self._faults.clear("store")
@@ -144,6 +131,19 @@ class Store:
     async def _write(self, changes: Mapping[tuple[str, str], Any], rows: list[JournalRow]) -> None:
         assert self._database
         await asyncio.get_running_loop().run_in_executor(self._thread, self._database.commit, changes, rows)
+
+    def _start_anew(self, damage: str, kept: Records) -> None:
+        self._records = kept
+        self._changes = self._everything()
+        try:
+            self._set_aside(damage)
+            if self._database:
+                self._database.commit(self._changes, ())
+        except (OSError, Damaged) as error:
+            self._fail(error)
+
+    def _everything(self) -> dict[tuple[str, str], Any]:
+        return {(kind, key): v for kind, records in self._records.items() for key, v in records.items()}
 
     def _set_aside(self, damage: str) -> None:
         if self._database:

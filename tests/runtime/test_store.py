@@ -1,7 +1,19 @@
+import sqlite3
+from contextlib import closing
+
 import pytest
 
 from cem.runtime.database import Database
 from plugfest.sim.inverter import Inverter
+
+
+async def limited(bench):
+    await bench.start({"roof": Inverter(10000)})
+    return await bench.ask("power_limit", {"WMaxLimPct": 40}, revert=600)
+
+
+def in_force(bench):
+    return [request["id"] for request in bench.state["requests"]]
 
 
 def read_only(folder, _):
@@ -22,11 +34,51 @@ def full(folder, patch):
 
 @pytest.mark.parametrize("trouble", [read_only, full])
 async def test_a_start_on_a_disk_that_takes_no_writes_keeps_the_limits(bench, monkeypatch, trouble):
-    roof = Inverter(10000)
-    await bench.start({"roof": roof})
-    asked = await bench.ask("power_limit", {"WMaxLimPct": 40})
+    asked = await limited(bench)
     await bench.stop()
     trouble(bench.folder / "state", monkeypatch)
     await bench.boot()
-    assert [request["id"] for request in bench.state["requests"]] == [asked.id]
-    assert roof.limit_pct == 40 and "store" in bench.state["faults"]
+    assert in_force(bench) == [asked.id] and "store" in bench.state["faults"]
+    assert bench.house.devices["roof"].limit_pct == 40
+
+
+def test_the_log_that_a_power_cut_has_left_is_read_without_room_for_its_index(tmp_path):
+    with closing(Database(tmp_path / "live.db")) as live:
+        live.commit({("request", "1"): 40}, ())
+        for suffix in ("", "-wal"):
+            (tmp_path / f"cut.db{suffix}").write_bytes((tmp_path / f"live.db{suffix}").read_bytes())
+    (index := tmp_path / "cut.db-shm").touch()
+    assert Database(tmp_path / "cut.db").rescue() == {"request": {"1": 40}}
+    assert index.stat().st_size == 0
+
+
+async def test_damage_in_the_journal_costs_no_request(bench):
+    asked = await limited(bench)
+    await bench.stop()
+    path = bench.folder / "state/cem.db"
+    with closing(sqlite3.connect(path)) as connection:
+        (page,) = connection.execute("SELECT rootpage FROM sqlite_master WHERE name = 'journal'").fetchone()
+    with path.open("r+b") as file:
+        file.seek((page - 1) * Database.PAGE_BYTES)
+        file.write(b"\x55" * Database.PAGE_BYTES)
+    await bench.boot()
+    assert in_force(bench) == [asked.id] and "cem.db.damaged-1" in bench.state["faults"]["damaged store"]
+    with closing(Database(path)) as new:
+        assert len(new.load()["request"]) == 1
+
+
+async def test_records_that_were_unreadable_at_the_start_never_mix_with_later_ones(bench):
+    await limited(bench)
+    await bench.stop()
+    path = bench.folder / "state/cem.db"
+    away = path.rename(path.with_name("away"))
+    path.mkdir()
+    await bench.boot()
+    await bench.gateway.store.flush()
+    assert in_force(bench) == [] and "store" in bench.state["faults"]
+    path.rmdir()
+    away.rename(path)
+    await bench.run(900, step=30)
+    await bench.stop()
+    await bench.boot()
+    assert in_force(bench) == [] and path.with_name("cem.db.damaged-1").exists()
