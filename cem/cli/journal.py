@@ -3,14 +3,14 @@
 import argparse
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from cem.cli.arguments import within
 from cem.cli.output import add_json_flag, print_json, print_table
 from cem.config.pool.file import load_site_or_pool
-from cem.runtime.database import FILE_NAME, read_journal
+from cem.runtime.database import FILE_NAME, JOURNAL_KINDS, MemberKind, read_journal
 
-KINDS = ("request", "answer", "write", "event", "member")
+KINDS = (*JOURNAL_KINDS, *get_args(MemberKind))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

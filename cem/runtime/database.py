@@ -26,6 +26,8 @@ MAX_SEQ = 2**63 - 1
 
 JournalKind = Literal["request", "answer", "write", "event"]
 JOURNAL_KINDS: tuple[JournalKind, ...] = get_args(JournalKind)
+# Only a pool has these.
+MemberKind = Literal["member"]
 Records = dict[str, dict[str, Any]]
 JournalRow = tuple[str, str, Mapping[str, object]]
 

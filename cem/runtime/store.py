@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from cem.errors import JobFailed
-from cem.runtime.database import FILE_NAME, Database, JournalKind, JournalRow, Records
+from cem.runtime.database import FILE_NAME, Database, JournalKind, JournalRow, MemberKind, Records
 from cem.runtime.faults import Faults
 from cem.runtime.sqlite import Damaged
 
@@ -81,7 +81,7 @@ class Store:
             self.delete(kind, next(iter(self._records[kind])))
         return excess
 
-    def journal(self, time: str, kind: JournalKind, entry: Mapping[str, object]) -> None:
+    def journal(self, time: str, kind: JournalKind | MemberKind, entry: Mapping[str, object]) -> None:
         self._journal.append((time, kind, entry))
 
     async def flush(self) -> None:
