@@ -4,7 +4,6 @@ import json
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
-from zoneinfo import ZoneInfo
 
 from aiohttp import web
 from pydantic import Field
@@ -14,7 +13,7 @@ from adapters.web.reader import Reader
 from adapters.web.replies import Problem
 from cem.model.schema import Schema
 from cem.runtime.archive import evidence
-from cem.runtime.archive.periods import Step, period
+from cem.runtime.archive.periods import Step
 from cem.runtime.archive.spreadsheet import csv_lines
 from cem.runtime.database import MAX_SEQ
 from cem.runtime.ports import GridPort
@@ -89,21 +88,11 @@ class History:
 
     def _table(self, asked: Period, most_cells: int) -> "Table":
         # Imported here, since a gateway that does not plan can do without numpy.
-        from cem.runtime.archive.reader import read_history
+        from cem.runtime.archive.reader import read_as_asked
 
-        config = self._port.config()
-        zone, only = ZoneInfo(config.timezone), asked.columns.replace(",", " ").split()
-        start, end = period(asked.start, asked.to, asked.step, zone, self._port.timeline.clock.wall())
-        return read_history(
-            config.data_dir,
-            start,
-            end,
-            asked.step,
-            zone,
-            only=only,
-            most_rows=MAX_ROWS,
-            most_cells=most_cells,
-        )
+        config, now = self._port.config(), self._port.timeline.clock.wall()
+        limits = {"most_rows": MAX_ROWS, "most_cells": most_cells}
+        return read_as_asked(config, asked.start, asked.to, asked.step, asked.columns, now, **limits)
 
     async def _download(
         self, request: web.Request, name: str, rows: Callable[[], Iterable[Sequence[object]]]

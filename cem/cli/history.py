@@ -6,14 +6,12 @@ import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import get_args
-from zoneinfo import ZoneInfo
 
-from cem.cli.output import add_json_flag, print_table, worded
+from cem.cli.output import print_table, worded
 from cem.config.site_file import load_site
-from cem.config.validate import suggest
-from cem.errors import BadInput, JobFailed
+from cem.errors import JobFailed
 from cem.runtime.archive.files import FOLDER
-from cem.runtime.archive.periods import Step, period
+from cem.runtime.archive.periods import Step
 from cem.runtime.archive.spreadsheet import csv_lines
 
 
@@ -29,24 +27,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_formats(parser: argparse.ArgumentParser) -> None:
-    add_json_flag(parser)
-    parser.add_argument("--csv", action="store_true", help="print CSV")
+    formats = parser.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="print one JSON document")
+    formats.add_argument("--csv", action="store_true", help="print CSV")
 
 
 def execute(options: argparse.Namespace) -> None:
     # Every command imports this module, and most should not wait for numpy.
-    from cem.runtime.archive.reader import SITE_COLUMNS, read_history
+    from cem.runtime.archive.reader import SITE_COLUMNS, read_as_asked
 
     config = load_site(options.site)
-    zone, only = ZoneInfo(config.timezone), options.columns.replace(",", " ").split()
-    start, end = period(options.start, options.to, options.step, zone, time.time())
-    known = [*SITE_COLUMNS, *config.devices]
     # A terminal has no room for every device.
-    wanted = only or (() if options.json or options.csv else SITE_COLUMNS)
-    table = read_history(recorded(config.data_dir), start, end, options.step, zone, only=wanted)
-    for name in only:
-        if name not in known and not any(name in (c, c.rpartition(".")[0]) for c in table.columns):
-            raise BadInput(f"this period has no column or device {name}; {suggest(name, known)}")
+    columns = options.columns or ("" if options.json or options.csv else ",".join(SITE_COLUMNS))
+    table = read_as_asked(config, options.start, options.to, options.step, columns, time.time())
+    require_history(config.data_dir)
     for name in table.damaged:
         print(f"{config.data_dir / FOLDER / name} is damaged; what cannot be read is empty", file=sys.stderr)
     if options.json:
@@ -55,14 +49,13 @@ def execute(options: argparse.Namespace) -> None:
         print_rows(table.rows(), as_csv=options.csv)
 
 
-def recorded(data_dir: Path) -> Path:
+def require_history(data_dir: Path) -> None:
     try:
         next((data_dir / FOLDER).iterdir())
     except (FileNotFoundError, StopIteration):
         raise JobFailed(f"there is no history in {data_dir}; the gateway has recorded nothing yet") from None
     except OSError as error:
         raise JobFailed(f"{data_dir / FOLDER} cannot be read: {error.strerror}") from None
-    return data_dir
 
 
 def print_rows(rows: Iterable[Sequence[object]], *, as_csv: bool) -> None:

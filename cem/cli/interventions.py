@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from cem.cli.arguments import within
-from cem.cli.history import add_formats, print_rows, recorded
+from cem.cli.history import add_formats, print_rows, require_history
 from cem.cli.output import print_json
 from cem.config.site_file import load_site
 from cem.runtime.archive import evidence
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> None:
     config = load_site(options.site)
-    recorded(config.data_dir)
+    require_history(config.data_dir)
     if options.number:
         rows = evidence.trace_rows(config, options.number, actor=options.actor)
         if options.json:

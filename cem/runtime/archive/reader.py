@@ -8,15 +8,18 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from itertools import islice
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cem.config.site_file import SiteConfig
+from cem.config.validate import suggest
 from cem.errors import BadInput
 from cem.model.daytime import QUARTER_S
 from cem.runtime.archive import months
 from cem.runtime.archive.files import FOLDER, readable_rows
-from cem.runtime.archive.periods import Step, borders
+from cem.runtime.archive.periods import Step, borders, period
 from cem.runtime.archive.sample import RECORDED
 from cem.runtime.sqlite import reading
 
@@ -58,6 +61,27 @@ class Table:
         yield ["time", *self.columns]
         for stamp, *row in zip(self.stamps(), *self.columns.values(), strict=True):
             yield [stamp, *_listed(np.array(row))]
+
+
+def read_as_asked(
+    config: SiteConfig,
+    start: str | None,
+    end: str | None,
+    step: Step,
+    columns: str,
+    now: float,
+    **limits: int,
+) -> Table:
+    """From the words of a command line or a query. `limits` are those of `read_history`."""
+    zone, only = ZoneInfo(config.timezone), columns.replace(",", " ").split()
+    first, last = period(start, end, step, zone, now)
+    table = read_history(config.data_dir, first, last, step, zone, only=only, **limits)
+    known = [*SITE_COLUMNS, *config.devices]
+    found = {*known, *table.columns, *(column.rpartition(".")[0] for column in table.columns)}
+    for name in only:
+        if name not in found:
+            raise BadInput(f"this period has no column or device {name}; {suggest(name, known)}")
+    return table
 
 
 def read_history(

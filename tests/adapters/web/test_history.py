@@ -38,6 +38,8 @@ async def test_a_limited_quarter_hour_as_json_csv_and_table(web, bench, capsys):
     assert "roof" in capsys.readouterr().err
     main(["history", str(bench.path), "--from", "2027-01-15T09:15", "--to", "2027-01-15T09:45", "--json"])
     assert json.loads(capsys.readouterr().out) == reply
+    with pytest.raises(SystemExit):
+        main(["history", str(bench.path), "--json", "--csv"])
 
     with closing(sqlite3.connect(bench.folder / "state/history/2027-01.db")) as month:
         month.execute("PRAGMA user_version = 2")
@@ -51,6 +53,7 @@ async def test_bad_periods_name_their_cause(web):
         "from=yesterday": "from: write a date",
         "to=9999-01-01": "to: the year",
         "from=2027-01-02&to=2027-01-01": "before",
+        "columns=grid_w,rof": "no column or device rof",
         "step=week": "step",
         "form=2027-01-01": "form",
         "from=2020-01-01": "36,000 rows",
