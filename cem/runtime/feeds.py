@@ -61,10 +61,11 @@ class Feeds:
         self._jobs: dict[str, _Job] = {}
         if feed := config.price_feed:
             sides = {"buy": (feed.type, feed.add_per_kwh), "sell": (feed.sell_type, 0)}
+            link = feed.provider.link if feed.provider else None
             for side, (kind, added) in sides.items():
                 if kind:
                     refresh = partial(self._refresh_prices, side, feed, kind, added)
-                    self._jobs[side] = _Job(refresh, _fingerprint(feed, feed.provider and feed.provider.link))
+                    self._jobs[side] = _Job(refresh, _fingerprint(feed, link))
         if config.weather:
             self._jobs["weather"] = _Job(self._refresh_weather, _fingerprint(config.weather, config.location))
         for key in list(store.all("feeds")):
