@@ -25,7 +25,7 @@ def take_sample(site: Site, snapshot: Snapshot, cycle: Cycle | None, requests: S
         f"{name}.{column}": value
         for name, state in snapshot.items()
         for column, point in _MEASURED.items()
-        if (value := state.reading.number(point)) is not None
+        if point in state.reading.values and (value := state.reading.number(point)) is not None
     }
     sample.update(_at_the_grid(site, sample))
     if cycle:
