@@ -1,8 +1,8 @@
 """All that the dashboard shows of the present moment, in one document."""
 
-from collections.abc import Mapping
 from typing import Any
 
+from adapters.web.api import Documents
 from cem.config.device import DeviceConfig
 from cem.control.volt_var import operating_point
 from cem.model.assets import Asset, EvCharger, HeatPump
@@ -16,7 +16,7 @@ from cem.runtime.ports import GridPort
 Json = dict[str, Any]
 
 
-def overview(port: GridPort, shown: Mapping[str, Mapping[str, Any]]) -> Json:
+def overview(port: GridPort, shown: Documents) -> Json:
     config, cycle, snapshot = port.config(), port.cycle(), port.snapshot()
     site, curve = config.site, cycle and operating_point(cycle)
     return {

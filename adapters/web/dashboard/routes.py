@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 from aiohttp import web
 
+from adapters.web.api import Documents
 from adapters.web.bodies import read_json
 from adapters.web.dashboard.overview import overview
 from adapters.web.guard import ACTOR, FREE, PAGE
@@ -28,7 +29,7 @@ class Panel(Protocol):
 
 
 class Dashboard:
-    def __init__(self, port: GridPort, shown: Mapping[str, Mapping[str, Any]], login: Login) -> None:
+    def __init__(self, port: GridPort, shown: Documents, login: Login) -> None:
         self._port, self._shown, self._login = port, shown, login
         self.panel: Panel | None = None
 

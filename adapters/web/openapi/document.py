@@ -6,8 +6,9 @@ from pydantic import BaseModel
 
 from adapters.web.api import DOCUMENTS, ROOT, Page
 from adapters.web.openapi.history import history_paths
+from adapters.web.openapi.monitoring import monitoring_paths
 from adapters.web.openapi.owner import owner_paths
-from adapters.web.openapi.parts import Json, content, only, query, readers, ref, responses
+from adapters.web.openapi.parts import TEXT, Json, content, only, query, reading, ref, responses, whole
 from cem.config.functions import FunctionProfile, Point, requestable
 from cem.model.curve import Curve
 from cem.model.owner import WISHES, Prices
@@ -27,7 +28,6 @@ _ANSWER = {
         "function": {"type": "string"},
     },
 }
-_PROBLEM = {"type": "object", "required": ["reason"], "properties": {"reason": {"type": "string"}}}
 _OUTCOMES = {
     "200": "Applied, wholly or in part, or ended",
     "202": "Accepted, and waiting for its start or for a device",
@@ -49,33 +49,27 @@ def openapi(on_loopback: bool, cookie: str) -> Json:
         "journal": "The audit journal, newest first. `before` in a page leads to the next.",
         "openapi.json": "This document",
     }
-    paths = {f"{ROOT}/{name}": {"get": _reading(name, text, on_loopback)} for name, text in readable.items()}
+    paths = {
+        f"{ROOT}/{name}": reading(on_loopback, name.removesuffix(".json"), text, content({"type": "object"}))
+        for name, text in readable.items()
+    }
     paths[f"{ROOT}/journal"]["get"]["parameters"] = query(Page)
     paths |= {f"{ROOT}/request/{name}": {"post": _asking(profile)} for name, profile in requestable().items()}
     return {
         "openapi": "3.1.0",
         "info": {"title": "cem", "version": version("sgr-cem")},
         "security": [{"token": []}],
-        "paths": paths | history_paths(on_loopback) | owner_paths(on_loopback),
+        "paths": paths
+        | history_paths(on_loopback)
+        | monitoring_paths(on_loopback)
+        | owner_paths(on_loopback),
         "components": {
             "securitySchemes": {
                 "token": {"type": "http", "scheme": "bearer"},
                 "owner": {"type": "apiKey", "in": "cookie", "name": cookie},
             },
-            "schemas": {"Answer": _ANSWER, "Problem": _PROBLEM}
+            "schemas": {"Answer": _ANSWER, "Problem": whole(reason=TEXT)}
             | _schemas(Timing, Curve, Schedule, Prices, *WISHES.values()),
-        },
-    }
-
-
-def _reading(name: str, summary: str, on_loopback: bool) -> Json:
-    return {
-        "operationId": f"get_{name.removesuffix('.json')}",
-        "summary": summary,
-        "security": readers(on_loopback),
-        "responses": {
-            "200": {"description": summary, **content({"type": "object"})},
-            **responses({code: _REFUSALS[code] for code in ("401", "429", "default")}, "Problem"),
         },
     }
 

@@ -1,12 +1,11 @@
 """The part of the OpenAPI document for the login and the owner's settings."""
 
 from adapters.web.login import LOGIN
-from adapters.web.openapi.parts import Json, content, only, ref, responses
+from adapters.web.openapi.parts import PROBLEM, Json, content, only, ref
 from adapters.web.owner import OWNER
 from cem.model.owner import WISHES, Prices
 from cem.runtime.owner import PRICES
 
-_PROBLEM = responses({"default": "A problem, with its reason"}, "Problem")
 _AS_OWNER: list[Json] = [{"owner": []}]
 
 
@@ -41,5 +40,5 @@ def _operation(name: str, summary: str, security: list[Json], body: Json | None 
         "summary": summary,
         "security": security,
         **({"requestBody": {"required": True, **content(body)}} if body else {}),
-        "responses": {"200": {"description": "Done", **content({"type": "object"})}, **_PROBLEM},
+        "responses": {"200": {"description": "Done", **content({"type": "object"})}, **PROBLEM},
     }
