@@ -52,6 +52,7 @@ async def test_a_limit_from_request_to_verdict(web, bench, capsys):
 
     (row,) = await table(web, "interventions")
     assert row["id"] == "'=1+1;'@SUM(A1) \"" and json.loads(row["points"]) == found["points"]
+    assert row["binding"] == "true"
 
     assert main(["interventions", str(bench.path), "1", "--csv"]) == 0
     assert list(csv.DictReader(io.StringIO(capsys.readouterr().out))) == rows
