@@ -4,11 +4,11 @@ CREATE TABLE journal (
     seq INTEGER PRIMARY KEY AUTOINCREMENT, time TEXT NOT NULL, kind TEXT NOT NULL, entry TEXT NOT NULL
 );
 INSERT INTO "journal" VALUES(1,'2026-06-15T10:00:00.000Z','event','{"event": "started"}');
-INSERT INTO "journal" VALUES(2,'2026-06-15T10:00:01.000Z','event','{"event": "house, dairy: taking part"}');
+INSERT INTO "journal" VALUES(2,'2026-06-15T10:00:01.000Z','member','{"event": "house, dairy: taking part"}');
 INSERT INTO "journal" VALUES(3,'2026-06-15T10:00:01.000Z','request','{"actor": "aggregator", "function": "reserve", "id": "call", "via": "test", "group": null, "payload": "{\"issued_at\": \"2026-06-15T10:00:01Z\", \"points\": {\"CallW\": 3000, \"HoldIncreaseW\": 0, \"HoldDecreaseW\": 0}, \"OpModCtrl\": {\"RvrtTms\": 3600}, \"id\": \"call\"}"}');
 INSERT INTO "journal" VALUES(4,'2026-06-15T10:00:01.000Z','answer','{"actor": "aggregator", "id": "call", "status": "accepted", "IssueResponse": false, "reason": "waiting for the members", "function": "reserve"}');
 INSERT INTO "journal" VALUES(5,'2026-06-15T10:00:02.000Z','answer','{"actor": "aggregator", "id": "call", "status": "applied", "IssueResponse": true, "reason": "", "function": "reserve"}');
-INSERT INTO "journal" VALUES(6,'2026-06-15T10:00:04.000Z','event','{"event": "dairy: left out, failed: ''''"}');
+INSERT INTO "journal" VALUES(6,'2026-06-15T10:00:04.000Z','member','{"event": "dairy: left out, failed: ''''"}');
 INSERT INTO "journal" VALUES(7,'2026-06-15T10:00:05.000Z','event','{"event": "stopped"}');
 CREATE TABLE records (kind TEXT, key TEXT, value TEXT NOT NULL, PRIMARY KEY (kind, key));
 INSERT INTO "records" VALUES('offer','increase 15 2026-06-15T10:15:00Z','{"end": 1781519400.0, "offer_w": 8000, "hours": {"1": [10000, 10000]}}');
