@@ -9,6 +9,7 @@ from cem.model import points
 from cem.model.assets import Battery, Pv
 from cem.model.reading import DeviceState, Reading
 from cem.runtime.fallback import untimed_commands, watched_commands
+from cem.runtime.faults import device_subject
 
 # More than any inverter draws in standby.
 STANDBY_W = 300
@@ -55,7 +56,7 @@ def check_link(device: DeviceConfig, looks: Sequence[Look]) -> Iterator[Finding]
     fix = _LINK_FIXES.get("serial" if serial else device.protocol or "", "Check its connection.")
     answers = [look.devices[name] for look in looks if name in look.devices and look.devices[name].online]
     if not answers:
-        yield failed("link", name, looks[-1].faults.get(name, "does not answer"), fix)
+        yield failed("link", name, looks[-1].faults.get(device_subject(name), "does not answer"), fix)
         return
     took_s = min((look.took_s[name] for look in looks if name in look.took_s), default=0)
     reading = answers[-1].reading

@@ -20,6 +20,7 @@ from cem.config.site_file import SiteConfig
 from cem.config.text import read_text
 from cem.errors import JobFailed
 from cem.runtime.clock import Clock
+from cem.runtime.faults import device_subject
 from cem.runtime.status import fingerprint, is_running
 
 LOOKS, LOOK_EVERY_S = 3, 1
@@ -131,10 +132,12 @@ def _check_gateway(config: SiteConfig, look: Look) -> Iterator[Finding]:
             "gateway", name, "has not loaded the site file as it is now, and shows the old state", how
         )
     for subject, text in look.faults.items():
-        if subject.startswith("mqtt") and subject not in look.devices:
-            yield failed("broker", subject, text, "Check `mqtt:`, and the broker's accounts and access list.")
-        elif subject.endswith(" writes"):
+        if subject in map(device_subject, look.devices):
+            continue
+        if subject.endswith(" writes"):
             fix = "Allow control in the device, and look for another controller that writes to it."
             yield failed("link", subject.removesuffix(" writes"), f"does not follow: {text}", fix)
-        elif subject not in look.devices:
+        elif subject.startswith("mqtt"):
+            yield failed("broker", subject, text, "Check `mqtt:`, and the broker's accounts and access list.")
+        else:
             yield failed("gateway", subject, text, "The gateway's log has more.")

@@ -29,11 +29,6 @@ from cem.model.tariff import Tariff
 
 # What a bearer token may hold, and long enough that guessing is hopeless.
 TOKEN = re.compile(r"[A-Za-z0-9._~+/=-]{32,512}")
-# A device's fault stands under its name, so it would hide or clear one of these. New subjects have a space.
-OWN_FAULTS = (
-    *("clock", "control", "gateway", "history", "home_assistant", "interventions"),
-    *("mqtt", "outbox", "planner", "recording", "reload", "store"),
-)
 
 
 def _known_zone(name: str) -> str:
@@ -202,8 +197,6 @@ def parse_site(section: Section) -> SiteConfig:
         driver_adapter(protocol).check_together(list(devices.values()))
     if file.weather and not file.site.location:
         raise section.error("needs `site.location`, with `latitude` and `longitude`", "weather")
-    for name in devices.keys() & OWN_FAULTS:
-        raise devices[name].where.error("the gateway reports faults of its own under this name; rename it")
     roles.check_order(devices)
     roles.check_meters(devices, file.site.fuse_a, section["site"])
     contacts, actors = roles.contact_actors(devices), _rights(file)

@@ -4,6 +4,16 @@ import logging
 
 log = logging.getLogger(__name__)
 
+# The gateway's own subjects that could be a device's name. New ones have a space, which no name has.
+OWN = (
+    *("clock", "control", "gateway", "history", "home_assistant", "interventions"),
+    *("mqtt", "outbox", "planner", "recording", "reload", "store"),
+)
+
+
+def device_subject(name: str) -> str:
+    return f"device {name}" if name in OWN else name
+
 
 class Faults:
     def __init__(self) -> None:

@@ -12,7 +12,7 @@ from cem.model.points import LOAD_COMMANDS, Value
 from cem.model.reading import DeviceState, Reading
 from cem.runtime.clock import Timeline
 from cem.runtime.drivers import open_driver
-from cem.runtime.faults import Faults
+from cem.runtime.faults import Faults, device_subject
 from cem.runtime.screening import Screen
 from cem.runtime.store import Store
 from cem.runtime.writer import Writer
@@ -35,13 +35,9 @@ class Worker:
         on_progress: Callable[[], None],
         observe: bool,
     ) -> None:
-        self.config = config
-        self._timeline, self._faults, self._on_progress, self._observe = (
-            timeline,
-            faults,
-            on_progress,
-            observe,
-        )
+        self.config, self._timeline, self._faults = config, timeline, faults
+        self._on_progress, self._observe = on_progress, observe
+        self._subject = device_subject(config.name)
         self._driver = open_driver(config)
         self._screen = Screen(config)
         self.writer = Writer(config, self._driver, store, timeline)
@@ -113,7 +109,7 @@ class Worker:
         while self._task.cancel():
             await asyncio.wait([self._task], timeout=CANCEL_AGAIN_S)
         await self._driver.close()
-        self._faults.active.pop(self.config.name, None)
+        self._faults.active.pop(self._subject, None)
 
     def _hands_back(self, point: str) -> bool:
         """Whether a release lets this load run by its own control, where elsewhere it would switch it off."""
@@ -162,7 +158,7 @@ class Worker:
         self._reading = replace(
             reading, values={**reading.values, **kept}, implausible=reading.implausible.difference(kept)
         )
-        self._faults.clear(self.config.name)
+        self._faults.clear(self._subject)
 
     def _lost(self, error: Exception) -> None:
         self._failures += 1
@@ -172,7 +168,7 @@ class Worker:
         self._next_poll_at = self._timeline.now() + min(MAX_BACKOFF_S, 2 ** min(self._failures - 3, 10))
         expected = isinstance(error, DeviceError | TimeoutError)
         if self._read_at is None or self._failures > 1 or not expected:
-            self._faults.set(self.config.name, str(error) or "no answer", trace=not expected)
+            self._faults.set(self._subject, str(error) or "no answer", trace=not expected)
 
 
 def _ratings(reading: Reading) -> dict[str, Value]:

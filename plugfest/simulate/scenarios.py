@@ -50,7 +50,7 @@ def plant() -> Scenario:
     devices: dict[str, Device] = {
         "grid": _meter(FLOAT_METER),
         "hall": Inverter(100_000, "700"),
-        "depot": Inverter(60_000, "integer"),
+        "store": Inverter(60_000, "integer"),
         "office": Inverter(50_000, "float"),
         "carport": Inverter(30_000, "integer", own_curve=False),
     }

@@ -110,7 +110,6 @@ def test_files_as_people_save_them_read_like_clean_ones(tmp_path, saved):
         ("temperature.Temperature", "temperature.Temp", 23, "did you mean temperature.Temperature?"),
         ("temperature.Temperature", "sg_ready.SGReadyOpModeCmd", 23, "add `values:`"),
         ("  keller:", "  roof:", 13, "appears twice; first on line 8"),
-        ("  keller:", "  store:", 13, "faults of its own under this name"),
         ("    peak_w", "\tpeak_w", 12, "not tabs"),
         ("    peak_w", "   peak_w", 12, "indentation"),
         ("10000", "!!python/object/apply:int [1]", 12, "tags are not supported"),

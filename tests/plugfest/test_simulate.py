@@ -48,7 +48,7 @@ async def test_settings_at_the_start_and_while_it_runs(bench):
         await bench.stop()
         assert "NAME=VALUE" in await said(b"carport", b"\xff\x1b[2J\n")
         state = await said(b"Cable", b"sun=0.25\r\nsource_v=240\nhall=slow\n\n")
-        assert "-60.00" in state and "slow\ndepot" in state and "source_v=240\nVoltage 242.5 V" in state
+        assert "-60.00" in state and "slow\nstore" in state and "source_v=240\nVoltage 242.5 V" in state
         process.send_signal(signal.SIGTERM)
         assert await process.wait() == 0
     finally:

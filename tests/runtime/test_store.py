@@ -82,3 +82,15 @@ async def test_records_that_were_unreadable_at_the_start_never_mix_with_later_on
     await bench.stop()
     await bench.boot()
     assert in_force(bench) == [] and path.with_name("cem.db.damaged-1").exists()
+
+
+async def test_a_device_called_store_neither_clears_nor_hides_the_fault_of_the_store(bench):
+    await bench.start({"store": Inverter(10000)})
+    await bench.stop()
+    read_only(bench.folder / "state", None)
+    await bench.boot()
+    await bench.run(3)
+    assert set(bench.gateway.faults.active) & {"store", "device store"} == {"store"}
+    await bench.house.servers["store"].stop()
+    await bench.run(5)
+    assert set(bench.gateway.faults.active) >= {"store", "device store"}

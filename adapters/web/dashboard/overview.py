@@ -11,6 +11,7 @@ from cem.model.owner import ACTIONS, WISHES, comfort_range
 from cem.model.points import CHARGER_STATE, as_json
 from cem.model.reading import DeviceState
 from cem.runtime.fallback import lacks_fallback_timer
+from cem.runtime.faults import device_subject
 from cem.runtime.ports import GridPort
 
 Json = dict[str, Any]
@@ -52,6 +53,7 @@ def _device(device: DeviceConfig, asset: Asset, state: DeviceState) -> Json:
         "role": device.role,
         "protocol": device.protocol,
         "takes": [kind for kind, wish in WISHES.items() if steered and isinstance(asset, wish.ROLES)],
+        "subject": device_subject(device.name),
         "lacks_timer": lacks_fallback_timer(device, state),
         "actions": ACTIONS.get(type(asset), ()),
     }

@@ -22,7 +22,7 @@ export function health() {
   ];
 }
 
-const subjects = (name) => [name, `${name} writes`];
+const subjects = (name) => [app.overview.devices[name].subject, `${name} writes`];
 
 function device(name) {
   const { role: kind, protocol, lacks_timer } = app.overview.devices[name];
