@@ -2,7 +2,6 @@
 
 import asyncio
 import secrets
-import socket
 import tempfile
 from collections.abc import AsyncIterator, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -25,8 +24,8 @@ from plugfest.conformance.station import Station, SteppedClock
 from plugfest.conformance.steps import Conditions, Event, Request
 from plugfest.conformance.target import Measured, Order, Target, product
 from plugfest.conformance.verdicts import Document, Inconclusive, NotApplicable
+from plugfest.sim.listener import HOST, free_port
 
-HOST = "127.0.0.1"
 # All that the embedded broker speaks.
 PROTOCOL: Final = "3.1.1"
 ACTORS = {
@@ -54,7 +53,7 @@ class Simulation(Target):
     async def prepared(self, case: Case) -> AsyncIterator[None]:
         self._case, self._layout, self._clock = case, SITES[case.site], SteppedClock()
         self.stations = [Station(f"site-{n}", self._layout, self._clock) for n in range(self._layout.copies)]
-        self._port, self._calls = _free_port(), list[asyncio.Task[None]]()
+        self._port, self._calls = free_port(), list[asyncio.Task[None]]()
         self._tokens = {actor: secrets.token_hex(24) for actor in ACTORS}
         if case.over != "mqtt" and len(self.stations) > 1:
             raise NotApplicable("only MQTT reaches a group")
@@ -181,9 +180,3 @@ class Simulation(Target):
         for name, reading in readings.items():
             if (found := product(name, reading.values, simulated=True)) not in self.products:
                 self.products.append(found)
-
-
-def _free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind((HOST, 0))
-        return int(probe.getsockname()[1])

@@ -2,7 +2,6 @@
 
 import asyncio
 import math
-import socket
 import tempfile
 import time
 from pathlib import Path
@@ -17,6 +16,7 @@ from plugfest.demo.panel import DemoPanel
 from plugfest.demo.script import ASKS, CUES
 from plugfest.demo.view import Document, View
 from plugfest.sim.house import STEP_S
+from plugfest.sim.listener import free_port
 from plugfest.simulate.simulation import Simulation
 
 # In a longer demo, the script still plays within this time.
@@ -24,7 +24,7 @@ SCRIPT_S = 60
 
 
 async def demo(port: int, duration_s: float) -> None:
-    simulation, port = Simulation("demo", site.scenario()), port or _free_port()
+    simulation, port = Simulation("demo", site.scenario()), port or free_port()
     await simulation.start()
     physics = asyncio.create_task(_live(simulation))
     try:
@@ -53,7 +53,7 @@ async def demo(port: int, duration_s: float) -> None:
 async def _started(simulation: Simulation, path: Path, port: int) -> Service:
     zone = site.sunny_zone(time.time())
     path.with_name(site.PASSWORD_FILE).write_text(site.PASSWORD)
-    YAML().dump(site.site_file(simulation.scenario, zone, _free_port(), port), path)
+    YAML().dump(site.site_file(simulation.scenario, zone, free_port(), port), path)
     service = Service(path)
     service.handle_signals()
     await past.remember(service.gateway.config.data_dir, time.time(), zone)
@@ -93,9 +93,3 @@ async def _live(simulation: Simulation) -> None:
         seconds += STEP_S
         simulation.house.uneven_w[1] = 60 + 60 * math.sin(seconds / 7)
         simulation.advance(STEP_S)
-
-
-def _free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])

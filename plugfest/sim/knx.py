@@ -10,8 +10,8 @@ from typing import Any
 from plugfest.sim import knx_frames as frames
 from plugfest.sim.knx_bus import GroupObject, Installation
 from plugfest.sim.knx_frames import Telegram, float16, float32, frame
+from plugfest.sim.listener import HOST
 
-HOST = "127.0.0.1"
 WATER_WH_PER_L_K = 1.163
 
 Reply = Callable[[bytes], None]

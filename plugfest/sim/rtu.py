@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from plugfest.sim.listener import Listener
 from plugfest.sim.server import Unit
 
 # A pseudo-terminal keeps no timing, so frames are cut by their length. A pause this long drops a torn one.
@@ -108,37 +109,19 @@ class SerialServer:
             os.close(end)
 
 
-class ConverterServer:
+class ConverterServer(Listener):
     """RTU over TCP on loopback. As in cheap converters, what the line says goes to the newest connection."""
 
     def __init__(self, bus: Bus) -> None:
+        super().__init__()
         self.bus = bus
-        self.port = self.connections = 0
-        self._sessions: dict[asyncio.StreamWriter, asyncio.Task[None] | None] = {}
-        self._listener: asyncio.Server | None = None
-
-    async def start(self) -> None:
-        """Takes a free port the first time, and the same one again after a stop."""
-        self._listener = await asyncio.start_server(self._session, "127.0.0.1", self.port)
-        self.port = self._listener.sockets[0].getsockname()[1]
-
-    def hang_up(self) -> None:
-        for writer in self._sessions:
-            writer.close()
 
     async def stop(self) -> None:
-        if self._listener:
-            self._listener.close()
-        self.hang_up()
-        await asyncio.gather(*filter(None, self._sessions.values()))
+        await super().stop()
         await self.bus.stop()
 
-    async def _session(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        self.connections += 1
-        self._sessions[writer] = asyncio.current_task()
+    async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self.bus.send = writer.write
         with suppress(OSError):
             while data := await reader.read(1024):
                 self.bus.hear(data)
-        writer.close()
-        del self._sessions[writer]

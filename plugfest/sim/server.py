@@ -5,6 +5,8 @@ import struct
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from plugfest.sim.listener import Listener
+
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, NO_SUCH_UNIT = 1, 2, 3, 11
 
 
@@ -113,44 +115,23 @@ class Unit:
                 self.after_write(address)
 
 
-class Server:
+class Server(Listener):
     """Serves its units on loopback."""
 
     def __init__(
         self, units: dict[int, Unit], *, one_session: bool = False, idle_close_s: float | None = None
     ) -> None:
+        super().__init__()
         self.units, self.one_session, self.idle_close_s = units, one_session, idle_close_s
-        self.port = self.connections = 0
-        self._sessions: dict[asyncio.StreamWriter, asyncio.Task[None] | None] = {}
-        self._listener: asyncio.Server | None = None
 
-    async def start(self) -> None:
-        """Takes a free port the first time, and the same one again after a stop."""
-        self._listener = await asyncio.start_server(self._session, "127.0.0.1", self.port)
-        self.port = self._listener.sockets[0].getsockname()[1]
-
-    def hang_up(self) -> None:
-        for writer in self._sessions:
-            writer.close()
-
-    async def stop(self) -> None:
-        if self._listener:
-            self._listener.close()
-        self.hang_up()
-        await asyncio.gather(*filter(None, self._sessions.values()))
-
-    async def _session(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        self.connections += 1
-        turned_away = self.one_session and bool(self._sessions)
-        self._sessions[writer] = asyncio.current_task()
+    async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        turned_away = self.one_session and len(self._sessions) > 1
         with suppress(asyncio.IncompleteReadError, OSError, struct.error, IndexError, ValueError):
             while not turned_away:
                 async with asyncio.timeout(self.idle_close_s):
                     transaction, _, length, unit_id = struct.unpack(">HHHB", await reader.readexactly(7))
                 if reply := await self._reply(self.units.get(unit_id), await reader.readexactly(length - 1)):
                     writer.write(struct.pack(">HHHB", transaction, 0, len(reply) + 1, unit_id) + reply)
-        writer.close()
-        del self._sessions[writer]
 
     async def _reply(self, unit: Unit | None, request: bytes) -> bytes | None:
         if unit is None:

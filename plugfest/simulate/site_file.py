@@ -1,13 +1,13 @@
 """The site file with which the gateway runs against a simulation."""
 
 import io
-import socket
 from pathlib import Path
 
 from ruamel.yaml import YAML
 
 from cem.cli.offline import check_target, save
 from cem.errors import BadInput
+from plugfest.sim.listener import free_port
 from plugfest.simulate.simulation import Simulation
 
 MARK = "# Written by `cem simulate`, which replaces this file unless you remove this line.\n"
@@ -32,7 +32,7 @@ def write_site(path: Path, simulation: Simulation, broker_port: int = 0) -> None
         "site": {"id": name, "timezone": "Europe/Zurich"},
         # The default folder may hold the store of a real site.
         "data_dir": f"{name}-state",
-        "mqtt": {"embedded": True, "port": broker_port or _free_port()},
+        "mqtt": {"embedded": True, "port": broker_port or free_port()},
         "devices": {device: entry | keys.get(device, {}) for device, entry in entries.items()},
     }
     text = io.StringIO()
@@ -43,9 +43,3 @@ def write_site(path: Path, simulation: Simulation, broker_port: int = 0) -> None
 def _begins_with_mark(path: Path) -> bool:
     with path.open(encoding="utf-8-sig", errors="replace") as file:
         return file.read(len(MARK)) == MARK
-
-
-def _free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])

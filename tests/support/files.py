@@ -3,11 +3,11 @@
 import json
 import os
 import shutil
-import socket
 from pathlib import Path
 
 import pytest
 
+from plugfest.sim.listener import free_port as free_port
 from plugfest.sim.server import Unit
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -35,9 +35,3 @@ def program(name):
     if not (path := shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")):
         pytest.skip(f"{name} is not installed")
     return path
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
