@@ -1,1 +1,1 @@
-"""Simulated devices and the demo."""
+"""Simulated devices, the demo, and conformance runs with their reports."""

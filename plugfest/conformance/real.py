@@ -8,9 +8,9 @@ from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from cem.errors import JobFailed
 from plugfest.conformance.cases import Case
 from plugfest.conformance.judge import PATIENCE_S, REAL_SETTLE_S
-from plugfest.conformance.steps import Expect, Request
+from plugfest.conformance.steps import Expect, Profile, Request
 from plugfest.conformance.target import Target, product
-from plugfest.conformance.verdicts import Fail, Inconclusive
+from plugfest.conformance.verdicts import Fail, Inconclusive, NotApplicable
 
 RELEASE_TRIES, RETRY_S = 3, 1
 SPARE_S = 60
@@ -89,6 +89,13 @@ class RealTarget(Target):
                 return True
         self.unreleased = f"{self.name} could not be released, so check it by hand: {cause}"
         return False
+
+
+def check_suits_cem(case: Case) -> None:
+    if case.each(Profile):
+        raise NotApplicable("it tests a device, not a CEM")
+    if not case.role:
+        raise Inconclusive("it needs conditions that only the simulated site has")
 
 
 def _longest_s(case: Case) -> int:

@@ -18,11 +18,12 @@ from cem.config.site_file import load_site
 from cem.config.validate import suggest
 from cem.errors import BadInput, JobFailed
 from plugfest.conformance.cases import Case, load_cases
+from plugfest.conformance.cem_eid import CemThroughEid
+from plugfest.conformance.cem_mqtt import CemOverMqtt
 from plugfest.conformance.device import RealDevice
 from plugfest.conformance.judge import Judge
 from plugfest.conformance.links.eid import is_cem
 from plugfest.conformance.real import RealTarget
-from plugfest.conformance.remote import CemOverMqtt, CemThroughEid
 from plugfest.conformance.simulation import Simulation
 from plugfest.conformance.target import Target, stamp
 from plugfest.conformance.verdicts import Document, Inconclusive, NoPass, level_reached

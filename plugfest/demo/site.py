@@ -8,7 +8,7 @@ from plugfest.sim.charger import Car, Charger
 from plugfest.sim.heat_pump import HeatPump
 from plugfest.sim.house import Device, House
 from plugfest.sim.inverter import Inverter
-from plugfest.sim.knx import KnxBoiler
+from plugfest.sim.knx_boiler import KnxBoiler
 from plugfest.sim.meter import Meter
 from plugfest.simulate.scenarios import Scenario
 

@@ -1,4 +1,4 @@
-"""Simulated BACnet/IP devices: a general one with a switch for each fault, and the demo's ventilation."""
+"""A ventilation plant on BACnet/IP."""
 
 from typing import Any
 

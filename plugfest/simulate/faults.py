@@ -6,7 +6,7 @@ from plugfest.sim.bacnet import BacnetVentilation
 from plugfest.sim.charger import Charger
 from plugfest.sim.house import Device
 from plugfest.sim.inverter import Inverter
-from plugfest.sim.knx import KnxBoiler
+from plugfest.sim.knx_boiler import KnxBoiler
 from plugfest.sim.meter import Meter
 from plugfest.sim.server import Unit
 

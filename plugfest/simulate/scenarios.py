@@ -10,7 +10,7 @@ from plugfest.sim.charger import Car, Charger
 from plugfest.sim.heat_pump import HeatPump
 from plugfest.sim.house import Device, Feeder, House
 from plugfest.sim.inverter import Inverter
-from plugfest.sim.knx import KnxBoiler
+from plugfest.sim.knx_boiler import KnxBoiler
 from plugfest.sim.meter import Meter
 
 FLOAT_METER = 213

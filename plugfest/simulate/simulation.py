@@ -8,7 +8,8 @@ from cem.errors import BadInput, JobFailed
 from cem.model.schema import read_number
 from plugfest.sim.bacnet import BacnetVentilation
 from plugfest.sim.bacnet_device import BacnetDevice
-from plugfest.sim.knx import KnxBoiler, KnxGateway
+from plugfest.sim.knx import KnxGateway
+from plugfest.sim.knx_boiler import KnxBoiler
 from plugfest.sim.server import Server, Unit
 from plugfest.simulate.faults import switches
 from plugfest.simulate.scenarios import SCENARIOS, Scenario

@@ -11,7 +11,7 @@ from cem.model.points import SG_CONTACTS, SG_MODE
 from plugfest.sim.battery import Battery
 from plugfest.sim.heat_pump import HeatPump
 from plugfest.sim.inverter import Inverter
-from plugfest.sim.knx import KnxBoiler
+from plugfest.sim.knx_boiler import KnxBoiler
 from plugfest.sim.meter import Meter
 from plugfest.sim.server import Unit
 from tests.support.files import free_port, write_site

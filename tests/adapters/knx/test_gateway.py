@@ -7,7 +7,7 @@ import pytest
 
 from cem.cli.main import main
 from cem.model.points import SG_CONTACTS
-from plugfest.sim.knx import KnxBoiler
+from plugfest.sim.knx_boiler import KnxBoiler
 from plugfest.sim.knx_bus import GroupObject
 from plugfest.sim.knx_frames import float16
 from tests.support.bench import EAGER, until

@@ -1,4 +1,4 @@
-"""A CEM that is running somewhere, over MQTT or through its EID. Its own measurements are all there is."""
+"""A CEM that is running somewhere, over MQTT. Its own measurements are all there is."""
 
 import asyncio
 import math
@@ -6,16 +6,14 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
 
-from cem.config.device import DeviceConfig
 from cem.config.functions import shipped_functions
 from cem.config.site_file import SiteConfig
 from cem.errors import JobFailed
 from plugfest.conformance.cases import Case
 from plugfest.conformance.judge import PATIENCE_S
-from plugfest.conformance.links.eid import EidLink
 from plugfest.conformance.links.mqtt import mqtt_link
-from plugfest.conformance.real import RealTarget
-from plugfest.conformance.steps import Profile, Request
+from plugfest.conformance.real import RealTarget, check_suits_cem
+from plugfest.conformance.steps import Request
 from plugfest.conformance.target import Measured, Order
 from plugfest.conformance.verdicts import Document, Inconclusive, NotApplicable
 
@@ -38,7 +36,7 @@ class CemOverMqtt(RealTarget):
             yield
 
     async def check_applies(self, case: Case) -> None:
-        _check_role(case)
+        check_suits_cem(case)
         if not self._named(case.role):
             raise NotApplicable(f"the site has no device with the role {case.role}")
 
@@ -110,51 +108,6 @@ class CemOverMqtt(RealTarget):
         # A heat pump may have to finish its state first, which is answered `accepted`.
         if not order.answers or {"rejected", "failed"} & set(order.statuses):
             raise JobFailed(order.told())
-
-
-class CemThroughEid(RealTarget):
-    kind = "cem"
-
-    def __init__(self, config: DeviceConfig, allow_write: bool) -> None:
-        super().__init__(config.name, allow_write)
-        self._config, self._limited = config, False
-
-    @asynccontextmanager
-    async def connected(self) -> AsyncIterator[None]:
-        self._link = EidLink(self._config)
-        try:
-            yield
-        finally:
-            await self._link.driver.close()
-
-    async def check_applies(self, case: Case) -> None:
-        self._link.check(case)
-        _check_role(case)
-
-    async def check_free(self, case: Case) -> None:
-        now = await self.measure()
-        limit_w, rating_w = now.get("limit_w"), now.get("rating_w")
-        if limit_w is None or rating_w is None or limit_w < rating_w:
-            raise Inconclusive("an export limit may be in force, and the release would lift it")
-
-    async def send(self, order: Order) -> None:
-        self._limited = True
-        await self._link.send(order)
-
-    async def release(self) -> None:
-        if self._limited:
-            await self._link.lift()
-        self._limited = False
-
-    async def measure(self) -> Measured:
-        return await self._link.measure()
-
-
-def _check_role(case: Case) -> None:
-    if case.each(Profile):
-        raise NotApplicable("it tests a device, not a CEM")
-    if not case.role:
-        raise Inconclusive("it needs conditions that only the simulated site has")
 
 
 def _stored(function: str, names: set[str]) -> list[str]:
