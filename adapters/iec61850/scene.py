@@ -1,7 +1,6 @@
 """The value of each object at one moment. None is unknown."""
 
 from collections.abc import Mapping
-from datetime import UTC
 from functools import lru_cache
 from typing import Any
 
@@ -10,6 +9,7 @@ from adapters.iec61850.timetable import Timetable
 from cem.control.devices import Store
 from cem.model.assets import Battery
 from cem.model.curve import Curve
+from cem.model.daytime import stamp
 from cem.model.points import SOC, Value, as_number
 from cem.model.reading import DeviceState
 from cem.model.request import Request
@@ -119,7 +119,7 @@ class Scene:
 
     def start(self, target: DataObject) -> str | None:
         table = self._timetable(target)
-        return table.start.astimezone(UTC).isoformat().replace("+00:00", "Z") if table else None
+        return stamp(table.start.timestamp()) if table else None
 
     def interval(self, target: DataObject) -> int | None:
         return table.interval_s if (table := self._timetable(target)) else None

@@ -6,7 +6,7 @@ import math
 import re
 import time
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from urllib.parse import parse_qsl, urlsplit
 from zoneinfo import ZoneInfo
@@ -15,6 +15,7 @@ from cem.cli.output import add_json_flag, print_json, print_table, printable
 from cem.config.feeds import FEED_ZONE, PriceFeed, check_url, feed_midnight, is_exposed
 from cem.config.plugins import tool
 from cem.errors import BadInput
+from cem.model.daytime import stamp
 from cem.model.price import Price
 from cem.model.tariff import gaps
 
@@ -54,9 +55,9 @@ def execute(options: argparse.Namespace) -> None:
         print_json(
             {
                 "prices": [
-                    {"start": _utc(p.start), "end": _utc(p.end), "per_kwh": p.per_kwh} for p in prices
+                    {"start": stamp(p.start), "end": stamp(p.end), "per_kwh": p.per_kwh} for p in prices
                 ],
-                "gaps": [{"start": _utc(begin), "end": _utc(stop)} for begin, stop in missing],
+                "gaps": [{"start": stamp(begin), "end": stamp(stop)} for begin, stop in missing],
                 "flaws": flaws,
             }
         )
@@ -106,10 +107,6 @@ def _print_for_people(
         print("There are no prices for this period.")
     for flaw in flaws:
         print(printable(f"Left out: {flaw}"))
-
-
-def _utc(at: float) -> str:
-    return datetime.fromtimestamp(at, UTC).isoformat().replace("+00:00", "Z")
 
 
 def _local(at: float) -> str:
