@@ -58,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="for a device that does not tell it",
     )
-    parser.add_argument("--match", default="", metavar="TEXT", help="only objects whose entry has this text")
+    parser.add_argument("--only", default="", metavar="TEXT", help="only objects whose entry has this text")
 
 
 def draft(options: argparse.Namespace) -> str:
@@ -69,7 +69,7 @@ def draft(options: argparse.Namespace) -> str:
         error = first_causes(failure)[0]
         place = "".join(f"{key}: " for key in error["loc"][:1])
         raise BadInput(place + describe(BacnetLink, error)) from None
-    return profile(*asyncio.run(_survey(link, options.instance)), options.match)
+    return profile(*asyncio.run(_survey(link, options.instance)), options.only)
 
 
 async def _survey(link: BacnetLink, instance: int | None) -> tuple[Found, list[Found]]:
@@ -106,7 +106,7 @@ def profile(device: Found, objects: Sequence[Found], match: str = "") -> str:
     room = MAX_BYTES * 0.9
     for place, entry in enumerate(entries):
         if (room := room - len(entry.encode()) - 1) < 0:
-            lines.append(f"\n  # {len(entries) - place} more objects do not fit; choose some with --match.")
+            lines.append(f"\n  # {len(entries) - place} more objects do not fit; choose some with --only.")
             break
         lines.append(entry)
     return "\n".join(lines)

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
-    path: Path = options.output
+    path: Path = options.out
     if path.suffix.lower() != ".zip":
         raise BadInput(f"{path}: should end in .zip")
     check_new(path, options.force)

@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
-    path: Path = options.output
+    path: Path = options.out
     check_new(path, options.force)
     secrets_env.check_addable(path)
     links = _links(options)

@@ -8,7 +8,7 @@ from cem.errors import BadInput, JobFailed
 
 
 def add_target_arguments(parser: argparse.ArgumentParser, default: Path) -> None:
-    parser.add_argument("--output", type=Path, default=default, metavar="FILE", help=f"default: {default}")
+    parser.add_argument("--out", type=Path, default=default, metavar="FILE", help=f"default: {default}")
     parser.add_argument("--force", action="store_true", help="replace FILE if it exists")
 
 
@@ -18,9 +18,9 @@ def check_new(path: Path, force: bool) -> None:
     if os.path.isdir(path) or not os.path.isdir(path.parent):  # noqa: PTH112 - Path's own raises without rights
         raise BadInput(f"{path}: cannot be written there; name a file in a folder that exists")
     if exists and not force:
-        raise BadInput(f"{path}: exists; name another with --output, or replace it with --force")
+        raise BadInput(f"{path}: exists; name another with --out, or replace it with --force")
     if not os.access(path if exists else path.parent, os.W_OK):
-        raise BadInput(f"{path}: this user may not write it; use sudo, or name another with --output")
+        raise BadInput(f"{path}: this user may not write it; use sudo, or name another with --out")
 
 
 def write_new(path: Path, content: bytes, force: bool, mode: int) -> None:

@@ -162,7 +162,7 @@ def test_the_command_packs_a_broken_site_and_replaces_nothing(tmp_path, capsys):
     site.write_text(
         f"version: 1\nsite: {{id: a}}\nhttp: {{password: ab,{MARK}}}\nmqtt: {{password: '${{UNSET}}'}}\n"
     )
-    command = ["diagnostics", str(site), "--output", str(output)]
+    command = ["diagnostics", str(site), "--out", str(output)]
     assert main(command) == 0 and "UNSET are not at hand" in capsys.readouterr().err
     files = unpacked(output.read_bytes())
     assert "unknown key" in files["doctor.json"] and MARK not in "".join(files.values())

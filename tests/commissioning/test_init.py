@@ -87,7 +87,7 @@ async def test_nothing_of_the_users_is_lost(init, tmp_path):
     assert await init({1: Meter()}) == 2
     assert await init({1: Meter()}, options=["--force", f"127.0.0.1:{free_port()}"][::-1]) == 1
     assert await init({1: Unit()}, options=["--force"]) == 1
-    assert await init({1: Meter()}, options=["--force", "--output", "secrets.env"]) == 2
+    assert await init({1: Meter()}, options=["--force", "--out", "secrets.env"]) == 2
     assert (site.read_text(), secrets.read_text()) == ("mine", "OTHER='x'")
     assert await init({1: Meter()}, options=["--force"]) == 0
     with_password = secrets.read_text()

@@ -73,7 +73,7 @@ async def test_a_device_that_does_not_tell_its_instance(plant, cem):
     assert status == 1 and "--instance" in text
     status, text = await cem(*command, "--instance", 3)
     assert status == 1 and "device,3: unknown-object" in text
-    status, text = await cem(*command, "--instance", 0, "--match", "CELSIUS")
+    status, text = await cem(*command, "--instance", 0, "--only", "CELSIUS")
     assert status == 0 and "analog-input,1" in text and "analog-input,2" not in text
 
 
