@@ -3,6 +3,7 @@
 import argparse
 
 from cem.cli.output import printable
+from cem.cli.parser import Parser
 from cem.config.plugins import installed
 
 
@@ -13,6 +14,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> None:
     source = installed("drafts")[options.bus].load()
-    parser = argparse.ArgumentParser(f"cem draft {options.bus}", description=source.__doc__)
+    parser = Parser(f"cem draft {options.bus}", description=source.__doc__)
     source.add_arguments(parser)
     print(printable(source.draft(parser.parse_args(options.rest))))

@@ -1,6 +1,5 @@
 """The command line: arguments in, exit status out."""
 
-import argparse
 import io
 import os
 import sys
@@ -10,6 +9,7 @@ from importlib import import_module
 from importlib.metadata import version
 
 from cem.cli.output import printable
+from cem.cli.parser import Parser
 from cem.errors import BadInput, JobFailed
 
 COMMANDS = (
@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: Sequence[str]) -> int:
-    parser = argparse.ArgumentParser("cem", description="A Customer Energy Manager for SmartGridready.")
+    parser = Parser("cem", description="A Customer Energy Manager for SmartGridready.")
     parser.add_argument("--version", action="version", version=f"cem {version('sgr-cem')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     # A command should not wait for the imports of all the others.
