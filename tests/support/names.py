@@ -4,6 +4,7 @@ import argparse
 from importlib import import_module
 from unittest.mock import MagicMock
 
+from adapters.home_assistant.discovery import Discovery
 from adapters.iec61850.mapping import device
 from adapters.mqtt import topics
 from adapters.web.openapi.document import openapi
@@ -20,10 +21,10 @@ from plugfest.conformance.steps import KINDS
 
 
 def names():
-    return sorted({*commands(), *_routes(), *_topics(), *_keys(), *_profiles()})
+    return sorted({*_commands(), *_routes(), *_topics(), *_keys(), *_profiles()})
 
 
-def commands():
+def _commands():
     modules = {name: import_module(f"cem.cli.{name}") for name in COMMANDS}
     modules |= {f"draft {bus}": entry.load() for bus, entry in installed("drafts").items()}
     for name, module in modules.items():
@@ -59,7 +60,9 @@ def _topics():
     yield from (
         f"mqtt {topics.request_topic('SITE', group, 'ACTOR', 'FUNCTION')}" for group in (None, "GROUP")
     )
-    yield f"mqtt {topics.response_topic('SITE', 'ACTOR')}"
+    home = Discovery("SITE", "PREFIX", interval_s=1)
+    others = topics.response_topic("SITE", "ACTOR"), topics.iec61850_filter("SITE"), home.values, home.status
+    yield from (f"mqtt {topic}" for topic in others)
     yield from (f"iec61850 {device().name}/{name}" for name in device().objects.values())
 
 
