@@ -1,6 +1,7 @@
 """The names that users write into scripts and files, as the product has them now."""
 
 import argparse
+import re
 from importlib import import_module
 from unittest.mock import MagicMock
 
@@ -44,16 +45,18 @@ def _arguments(command, parser):
 
 
 def _routes():
-    served = HttpUpstream(Http(), MagicMock())._application().router.routes()
-    for method, path in ((route.method, route.resource.canonical) for route in served):
-        # What is below /dashboard serves only the page itself.
-        if method != "HEAD" and not path.startswith("/dashboard"):
-            yield f"http {method} {path}"
+    table = HttpUpstream(Http(), MagicMock())._application().router.routes()
+    served = [f"http {route.method} {route.resource.canonical}" for route in table if route.method != "HEAD"]
+    # What is below /dashboard serves only the page itself.
+    yield from (route for route in served if " /dashboard" not in route)
+    patterns = [re.sub(r"{\w+}", "[^/]+", route) for route in served]
+    # The document adds queries, and what stands for a placeholder. It cannot vouch for a route that is gone.
     for path, operations in openapi(True, "cookie")["paths"].items():
         for method in operations.keys() - {"parameters"}:
             route, given = f"http {method.upper()} {path}", operations[method].get("parameters", ())
-            yield route
-            yield from (f"{route}?{p['name']}" for p in given if p["in"] == "query")
+            if any(re.fullmatch(pattern, route) for pattern in patterns):
+                yield route
+                yield from (f"{route}?{p['name']}" for p in given if p["in"] == "query")
 
 
 def _topics():
