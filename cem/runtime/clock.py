@@ -72,7 +72,9 @@ class Timeline:
     def stamp(self, at: float | None = None) -> str:
         """The wall time of now, or of a moment on this timeline."""
         wall = self.clock.wall() + (0 if at is None else at - self.now())
-        return datetime.fromtimestamp(wall, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+        # Rounded, since the two clocks are read microseconds apart, and 11:00 would be cut to 10:59:59.999.
+        moment = datetime.fromtimestamp(round(wall, 3), UTC)
+        return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
     def believable_wall(self) -> float | None:
         """None while an unsynchronised clock shows less than it has before."""
