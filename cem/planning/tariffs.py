@@ -32,8 +32,6 @@ ROUNDING_W = 1e-3
 class Calendar:
     minute: Ints
     """Since local midnight, as the clock on the wall shows it."""
-    weekday: Ints
-    """Monday is 0."""
     day: Ints
     """As `date.toordinal` counts."""
     month: Ints
@@ -46,7 +44,7 @@ def local_calendar(times: Floats, timezone: str) -> Calendar:
     offsets = np.array([_offsets(timezone, day) for day in utc_days.tolist()], dtype=np.int64)
     before, change, after = offsets.reshape(-1, 3)[place].T
     days, second = np.divmod(seconds + np.where(seconds < change, before, after), DAY_S)
-    return Calendar(second // 60, _weekday(days + EPOCH_DAY), days + EPOCH_DAY, _month(days + EPOCH_DAY))
+    return Calendar(second // 60, days + EPOCH_DAY, _month(days + EPOCH_DAY))
 
 
 def prices(
@@ -195,6 +193,7 @@ def _inside(period: Period, calendar: Calendar) -> NDArray[np.bool_]:
 
 
 def _weekday(day: Ints) -> Ints:
+    """Monday is 0."""
     return (day - 1) % 7
 
 

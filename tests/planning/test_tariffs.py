@@ -40,11 +40,9 @@ def charges(rules, grid_w, step_s=900, start="2026-01-10T00:00"):
 def test_the_calendar_agrees_with_datetime_for_a_year(zone):
     times = steps("2023-12-30T00:00", 18_000, 1800)
     calendar = local_calendar(times, zone)
-    found = np.column_stack([calendar.minute, calendar.weekday, calendar.day, calendar.month]).tolist()
+    found = np.column_stack([calendar.minute, calendar.day, calendar.month]).tolist()
     local = [datetime.fromtimestamp(at, ZoneInfo(zone)) for at in times]
-    assert found == [
-        [t.hour * 60 + t.minute, t.weekday(), t.toordinal(), t.year * 12 + t.month - 1] for t in local
-    ]
+    assert found == [[t.hour * 60 + t.minute, t.toordinal(), t.year * 12 + t.month - 1] for t in local]
 
 
 def test_no_steps_give_no_values():
