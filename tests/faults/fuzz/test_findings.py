@@ -55,7 +55,7 @@ def test_the_message_names_the_cause(tmp_path, name, content, said):
 @pytest.mark.parametrize(
     ("name", "limit", "content", "said"),
     [
-        ("site", "cem.config.document.MAX_VALUES", "[1, 2, 3, 4, ", "has more than 3 values"),
+        ("site", "cem.config.yaml_nodes.MAX_VALUES", "[1, 2, 3, 4, ", "has more than 3 values"),
         ("function-profile", "cem.config.functions.MAX_POINTS", FUNCTION, "may have 3 points"),
         ("series", "cem.config.series.table.MAX_LINES", HEADER + ROWS + "\n", "more than 3 lines"),
         (
