@@ -2,7 +2,6 @@
 
 import codecs
 import re
-import zipfile
 from pathlib import Path
 from xml.sax import SAXParseException
 from xml.sax.handler import ContentHandler
@@ -13,15 +12,12 @@ from defusedxml.expatreader import create_parser
 
 from adapters.knx.export_csv import read_csv
 from adapters.knx.export_entry import MAX_ADDRESSES, Entry, entry
+from adapters.knx.project import read_project
 from cem.config.text import MARKS, decode_as
 from cem.errors import BadInput
 
 MIB = 1024 * 1024
 MAX_EXPORT_BYTES = 16 * MIB
-# A project carries the catalogues of its products.
-MAX_PROJECT_BYTES, MAX_UNPACKED_BYTES = 256 * MIB, 2048 * MIB
-# XML packs far less tightly, unless it is made to.
-MAX_PACKING = 100
 MAX_DEPTH, MAX_TAG = 20, 128_000
 # Elements and attributes
 MAX_PARTS = 1_000_000
@@ -34,7 +30,7 @@ def read_export(path: Path, encoding: str | None = None, password: str | None = 
     except OSError as error:
         raise BadInput(f"{path}: cannot be read: {error.strerror}") from None
     if path.suffix.lower() == ".knxproj":
-        entries = _read_project(path, password)
+        entries = read_project(path, password)
     elif data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise BadInput(f"{path}: is an archive or a workbook; give a CSV or XML export, or a .knxproj file")
     elif len(data) > MAX_EXPORT_BYTES:
@@ -119,64 +115,3 @@ def _read_xml(path: Path, text: str) -> list[Entry]:
         line = text.count("\n", 0, max(0, text.find("<!DOCTYPE"))) + 1
         raise BadInput(f"{path}:{line}: declares entities or a DTD, which no ETS export does") from None
     return handler.entries
-
-
-def _check_archive(path: Path) -> None:
-    too_large = BadInput(f"{path}: is too large; export the group addresses as XML or CSV")
-
-    def check(members: list[zipfile.ZipInfo]) -> None:
-        xml = [member for member in members if member.filename.lower().endswith((".xml", ".zip"))]
-        if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
-            raise too_large
-        if sum(member.file_size for member in xml) > MIB + MAX_PACKING * path.stat().st_size:
-            raise too_large
-
-    if path.stat().st_size > MAX_PROJECT_BYTES:
-        raise too_large
-    with zipfile.ZipFile(path) as archive:
-        check(members := archive.infolist())
-        # A project with a password is an archive in the archive. Its sizes are not encrypted.
-        for member in [member for member in members if re.fullmatch(r"P-.*\.zip", member.filename)]:
-            with archive.open(member) as file, zipfile.ZipFile(file) as inner:
-                check(members := members + inner.infolist())
-
-
-def _read_project(path: Path, password: str | None) -> list[Entry]:
-    try:
-        from xknxproject.exceptions.exceptions import InvalidPasswordException
-        from xknxproject.xknxproj import XKNXProj
-    except ImportError:
-        raise BadInput(
-            f"{path}: whole projects need xknxproject, which is under the GPL; install sgr-cem[ets], "
-            "or export the group addresses as XML or CSV"
-        ) from None
-    try:
-        _check_archive(path)
-        project = XKNXProj(path, password).parse()
-    except BadInput:
-        raise
-    except InvalidPasswordException:
-        raise BadInput(f"{path}: needs its password; give --password '${{VARIABLE}}'") from None
-    # The library lets through whatever a damaged archive provokes.
-    except Exception as error:
-        raise BadInput(f"{path}: is not a readable ETS project: {str(error)[:200]}") from None
-    groups = {
-        address: (main["name"], middle["name"] if middle is not main else "")
-        for main in project["group_ranges"].values()
-        for middle in (main, *main["group_ranges"].values())
-        for address in middle["group_addresses"]
-    }
-    entries = []
-    for found in project["group_addresses"].values():
-        dpt = found["dpt"]
-        spelt = (
-            ""
-            if not dpt
-            else f"DPT-{dpt['main']}"
-            if dpt["sub"] is None
-            else f"DPST-{dpt['main']}-{dpt['sub']}"
-        )
-        entries.append(
-            entry(str(path), found["address"], found["name"], groups.get(found["address"], ()), spelt)
-        )
-    return entries

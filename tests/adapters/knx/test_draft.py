@@ -233,7 +233,7 @@ def test_a_project_with_a_password(tmp_path, monkeypatch):
 
 
 def test_a_project_without_the_extra(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "xknxproject.xknxproj", None)
+    monkeypatch.setitem(sys.modules, "xknxproject", None)
     with pytest.raises(BadInput, match=r"install sgr-cem\[ets\]"):
         read_export(as_project(tmp_path))
 

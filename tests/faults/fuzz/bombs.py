@@ -2,6 +2,7 @@
 
 import io
 import json
+import random
 import zipfile
 
 from tests.faults.fuzz.samples import NOW, SITE
@@ -57,6 +58,12 @@ def project(members):
 
 def crowd():
     return "<KNX>" + "<a/>" * 2 * MIB + "</KNX>"
+
+
+def padded(xml):
+    """With so much that does not pack that the XML is within its limit."""
+    noise = random.Random(0).randbytes(len(xml) // 90)
+    return project({"P-1/project.xml": "<KNX/>", "P-1/0.xml": xml, "noise": noise})
 
 
 def registers(*words):
@@ -119,6 +126,10 @@ LARGE = {
         {"P-1.zip": archive({"project.xml": crowd(), "0.xml": crowd()})}
     ),
     "ets-project: zip": lambda: project({"P-1/project.xml": crowd(), "P-1/0.xml": crowd()}),
+    "ets-project: padded elements": lambda: padded("<KNX>" + "<a/>" * 15 * MIB),
+    "ets-project: padded nesting": lambda: padded("<a>" * 20 * MIB),
+    "ets-project: padded name": lambda: padded('<a b="' + "x" * 63 * MIB),
+    "ets-project: padded beyond the limit": lambda: padded(" " * 65 * MIB),
     "ets-xml: many elements": lambda: "<a>" + "<b/>" * 4_000_000,
     "ets-xml: many attributes": lambda: "<a " + each(1_300_000, 'a#="" ') + "/>",
     "ets-xml: many addresses": lambda: "<a>" + '<GroupAddress Address="1"/>' * 400_000,

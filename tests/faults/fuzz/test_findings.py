@@ -14,7 +14,7 @@ from cem.errors import BadInput
 from cem.model.request import Rejected
 from cem.runtime.parsing import decode
 from tests.faults.fuzz import samples
-from tests.faults.fuzz.bombs import BOMBS, HEADER, LAUGHS, PUNYCODE, ROWS, wide
+from tests.faults.fuzz.bombs import BOMBS, HEADER, LAUGHS, PUNYCODE, ROWS, padded, wide
 from tests.faults.fuzz.targets import GUARDED, TARGETS
 
 FUNCTION = "version: 1\nkind: function\nname: f\npoints: {a1: {type: number, instances: 4}}"
@@ -88,6 +88,12 @@ def test_a_limit_that_is_lowered_to_3(tmp_path, monkeypatch, name, limit, conten
 def test_the_archive_inside_a_project_is_measured_too(tmp_path):
     pytest.importorskip("xknxproject")
     assert "is too large" in refusal(tmp_path, "ets-project", BOMBS["ets-project: zip in a zip"]())
+
+
+def test_a_project_within_its_sizes_is_stopped_at_the_cap_of_memory(tmp_path, monkeypatch):
+    pytest.importorskip("xknxproject")
+    monkeypatch.setattr("adapters.knx.project.MAX_MEMORY_MIB", 100)
+    assert "takes more than 100 MiB" in refusal(tmp_path, "ets-project", padded("<a>" * 1_000_000))
 
 
 def test_checking_stops_once_there_are_as_many_problems_as_are_shown():
