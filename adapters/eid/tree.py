@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from xml.parsers import expat
 
-from cem.config.text import MARKS, decode_as
+from cem.config.text import decode_as, encoding_of
 from cem.errors import BadInput
 
 # The largest official EID has 152 KiB, and nests 15 deep.
@@ -114,11 +114,8 @@ def _read(path: Path) -> str:
 
 def _encoding(data: bytes) -> str:
     """An editor that converts a file leaves its declaration as it was, so the bytes count first."""
-    for mark, encoding in MARKS:
-        if data.startswith(mark):
-            return encoding
-    if 0 in data[:2]:
-        return "utf-16-le" if data[0] else "utf-16-be"
+    if encoding := encoding_of(data):
+        return encoding
     declared = re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]{1,40})""", data[:200])
     name = declared[1].decode().lower() if declared else "utf-8"
     return "utf-8" if name.startswith("utf") else name

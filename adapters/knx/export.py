@@ -13,7 +13,7 @@ from defusedxml.expatreader import create_parser
 from adapters.knx.export_csv import read_csv
 from adapters.knx.export_entry import MAX_ADDRESSES, Entry, entry
 from adapters.knx.project import read_project
-from cem.config.text import MARKS, decode_as
+from cem.config.text import decode_as, encoding_of
 from cem.errors import BadInput
 
 MIB = 1024 * 1024
@@ -58,11 +58,10 @@ def _decode(path: Path, data: bytes, encoding: str | None) -> str:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in (*MARKS, (codecs.BOM_UTF8, "utf-8")):
-        if data.startswith(mark):
-            return encoding
-    if b"\0" in data[:2]:
-        return "utf-16-le" if data[0] else "utf-16-be"
+    if encoding := encoding_of(data):
+        return encoding
+    if data.startswith(codecs.BOM_UTF8):
+        return "utf-8"
     text = data.decode(errors="replace")
     if 2 * text.count("\ufffd") > len(text) - len(text.encode("ascii", "ignore")):
         # ETS writes CSV in the code page of Windows. A wrong guess garbles only names.

@@ -49,8 +49,8 @@ class _Layout:
 def read_csv(path: Path, text: str) -> list[Entry]:
     if text.count("\n") > MAX_LINES:
         raise BadInput(f"{path}: has more than {MAX_LINES} lines")
-    text = "".join(f"{line.rstrip(' ')}\n" for line in text.split("\n"))
-    samples = {separator: _sample(text, separator) for separator in SEPARATORS}
+    data = b"".join(line.rstrip(b" ") + b"\n" for line in text.encode(errors="replace").split(b"\n"))
+    samples = {separator: _sample(data, separator) for separator in SEPARATORS}
     layouts = {separator: _layout(rows) for separator, rows in samples.items()}
     separator = max(layouts, key=lambda separator: layouts[separator].fitting_rows)
     layout, header = layouts[separator], _header(samples[separator])
@@ -59,7 +59,7 @@ def read_csv(path: Path, text: str) -> list[Entry]:
 
     entries = []
     groups: list[str] = []
-    for line, row in _rows(path, text, separator):
+    for line, row in _rows(path, data, separator):
         address, name = layout.address(row), _name(row, layout, header)
         dpt = _cell(row, header["dpt"]) if "dpt" in header else " ".join(filter(ETS_DPT.match, row))
         if not address[:1].isdecimal() and not ETS_DPT.match(dpt):
@@ -77,21 +77,21 @@ def read_csv(path: Path, text: str) -> list[Entry]:
     return entries
 
 
-def _rows(path: Path, text: str, separator: str) -> Iterator[tuple[int, Row]]:
+def _rows(path: Path, data: bytes, separator: str) -> Iterator[tuple[int, Row]]:
     line = 1
     try:
-        for last, row in csv_rows(text, separator, strict=True):
+        for last, row in csv_rows(data, separator, strict=True):
             yield line, [cell.strip() for cell in row]
             line = last + 1
     except csv.Error as error:
         raise BadInput(f"{path}:{line}: is not valid CSV: {error}; check its quotes") from None
 
 
-def _sample(text: str, separator: str) -> list[Row]:
+def _sample(data: bytes, separator: str) -> list[Row]:
     rows: list[Row] = []
     # With the right separator, the error comes again and is named with its line.
     with suppress(csv.Error):
-        for row in islice((row for _, row in csv_rows(text, separator) if any(row)), SAMPLE_ROWS):
+        for row in islice((row for _, row in csv_rows(data, separator) if any(row)), SAMPLE_ROWS):
             rows.append([cell.strip() for cell in row[:MAX_COLUMNS]])
     return rows
 

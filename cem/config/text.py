@@ -1,13 +1,14 @@
 """The one place where users' files become text."""
 
 import codecs
-from collections.abc import Callable
+import io
+from contextlib import suppress
 from pathlib import Path
 
 from cem.errors import BadInput
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-MARKS = (
+_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -15,6 +16,7 @@ MARKS = (
 )
 # Python knows these as encodings, but no file is saved in them, and some take quadratic time.
 _NO_CODE_PAGES = ("punycode", "idna", "unicode-escape", "raw-unicode-escape", "utf-7", "undefined")
+_PIECE = 1 << 18
 
 
 def decode_as(data: bytes, encoding: str, errors: str = "strict") -> str:
@@ -25,17 +27,29 @@ def decode_as(data: bytes, encoding: str, errors: str = "strict") -> str:
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    return _read(path, max_bytes, lambda data, error: _without_foreign_comments(path, data, error))
+    data = _read(path, max_bytes)
+    try:
+        return _as_utf8(path, data).decode()
+    except UnicodeDecodeError:
+        return _without_foreign_comments(path, _transcoded(data, "utf-8", "replace").decode())
 
 
 def read_export(path: Path, max_bytes: int) -> str:
-    """For tables of numbers, whose digits are the same in every code page."""
-    return _read(
-        path, max_bytes, lambda data, _: data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
-    )
+    return read_export_as_utf8(path, max_bytes).decode()
 
 
-def _read(path: Path, max_bytes: int, if_not_utf8: Callable[[bytes, UnicodeDecodeError], str]) -> str:
+def read_export_as_utf8(path: Path, max_bytes: int) -> bytes:
+    """For tables of numbers, whose digits are the same in every code page.
+
+    As a string, a large one would take four times the memory for a single emoji.
+    """
+    data = _read(path, max_bytes)
+    with suppress(UnicodeDecodeError):
+        return _as_utf8(path, data)
+    return _transcoded(data.removeprefix(codecs.BOM_UTF8), "cp1252", "replace")
+
+
+def _read(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -43,29 +57,46 @@ def _read(path: Path, max_bytes: int, if_not_utf8: Callable[[bytes, UnicodeDecod
         raise BadInput(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > max_bytes:
         raise BadInput(f"{path}: is larger than the limit of {max_bytes // 1024} KiB")
-    encoding = _encoding(data)
+    return data
+
+
+def _as_utf8(path: Path, data: bytes) -> bytes:
+    """Raises UnicodeDecodeError for a file in a code page."""
+    encoding = encoding_of(data) or "utf-8"
     try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise BadInput(f"{path}: is damaged {encoding.upper()}; save it as UTF-8") from None
-        text = if_not_utf8(data, error)
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        return _transcoded(data, encoding, "strict")
+    except UnicodeDecodeError:
+        if encoding == "utf-8":
+            raise
+        raise BadInput(f"{path}: is damaged {encoding.upper()}; save it as UTF-8") from None
 
 
-def _encoding(data: bytes) -> str:
-    for mark, encoding in MARKS:
+def _transcoded(data: bytes, encoding: str, errors: str) -> bytes:
+    """To UTF-8, with plain line ends and without the marks of a file's start and end."""
+    source, result = io.TextIOWrapper(io.BytesIO(data), encoding, errors), io.BytesIO()
+    end = 0
+    while text := source.read(_PIECE):
+        piece = (text if result.tell() else text.lstrip("\ufeff")).encode()
+        if kept := len(piece.rstrip(b"\x1a")):
+            end = result.tell() + kept
+        result.write(piece)
+    result.truncate(end)
+    return result.getvalue()
+
+
+def encoding_of(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, where the first bytes show it."""
+    for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    if data[1:2] == b"\0":
-        return "utf-16-le"
-    return "utf-16-be" if data[:1] == b"\0" else "utf-8"
+    if 0 in data[:2]:
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return None
 
 
-def _without_foreign_comments(path: Path, data: bytes, error: UnicodeDecodeError) -> str:
+def _without_foreign_comments(path: Path, text: str) -> str:
     """A code page cannot be told from its bytes. In comments that does no harm; in values it would."""
-    text = data.decode("utf-8", errors="replace")
     for number, line in enumerate(text.splitlines(), 1):
         if "\ufffd" in f" {line}".split(" #")[0]:
-            raise BadInput(f"{path}:{number}: is not UTF-8; save the file as UTF-8") from error
+            raise BadInput(f"{path}:{number}: is not UTF-8; save the file as UTF-8") from None
     return text

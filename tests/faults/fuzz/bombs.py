@@ -165,6 +165,7 @@ LARGE = {
     "series: size": lambda: "0" * 65 * MIB,
     "series: wide characters": lambda: "\U0001f600" + "a" * 63 * MIB,
     "series: most blank lines": lambda: HEADER + "\n" * 2_490_000 + ROWS,
+    "series: most empty rows": lambda: HEADER + ",\n\n" * 1_245_000 + ROWS,
     "series: remarks": lambda: HEADER + ROWS + "x\n" * 2_000_000,
     "series: wide titles": lambda: ("a,b;c\td|" * 1900 + "\n") * 200,
     "series: columns without a decimal mark": lambda: wide(
@@ -179,6 +180,7 @@ LARGE = {
     "site: many values": lambda: "[" + "1," * 130_000 + "]",
     "site: many unknown keys": lambda: SITE + each(20_000, "devics#:\n").replace(":\n", ": 1\n")[: 250 * KIB],
     "site: many wrong devices": lambda: SITE + "devices:\n" + each(7000, "  d#: {role: pv, profile: x#}\n"),
+    "site: a slip after many devices": lambda: SITE + "devices:\n" + each(10_000, "  d#: {role: pv}\n") + "]",
     "site: size": lambda: "#" * MIB,
     "site: brackets behind closing ones": lambda: '["]",' * 40_000,
     "site: aliases": lambda: doubling("[#, #, #, #]"),

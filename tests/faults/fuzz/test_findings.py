@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from adapters.sunspec.definitions import MAX_LENGTH, layout
 from cem.config.document import load_yaml
 from cem.config.json_text import excess
+from cem.config.text import read_export
 from cem.config.validate import MAX_PROBLEMS, Problems
 from cem.errors import BadInput
 from cem.model.request import Rejected
@@ -40,13 +41,14 @@ def refusal(folder, name, content):
         ("result", '{"cases": [], "\\udfff": 1}', "half a character"),
         ("series", wide(2000), ":1: has more than 2000 columns"),
         ("series", HEADER + ROWS + "a," * 70_000, ":4: a quotation mark is not closed, or this is not CSV"),
+        ("series", HEADER + ROWS + "\n , \n\n2026-01-01 00:30,x", "input.csv:7: "),
         ("eid", PUNYCODE, "the encoding punycode is unknown"),
         ("ets-xml", PUNYCODE.encode() + b"\xe4", "there is no encoding punycode"),
         ("ets-xml", f'<a>\n<b c="{"x" * 130_000}"/></a>', ":2: has an element of more than"),
         ("keyring", LAUGHS.encode("utf-16"), "has a DOCTYPE"),
         ("keyring", '<?xml version="1.0" encoding="none"?><a/>', "is not a keyring"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_the_message_names_the_cause(tmp_path, name, content, said):
     assert said in refusal(tmp_path, name, content)
@@ -142,3 +144,11 @@ def test_brackets_in_strings_do_not_count_as_nesting(document):
 
     text = json.dumps([document])
     assert excess(text, depth([document]), 1000) is None and excess(text, depth(document), 1000)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32"])
+def test_a_file_is_decoded_alike_wherever_its_pieces_end(tmp_path, monkeypatch, encoding):
+    (path := tmp_path / "a.csv").write_bytes("a\r\n\U0001f600\x1a\x1ab\r\x1a\x1a".encode(encoding))
+    for size in (1, 2, 3, 100):
+        monkeypatch.setattr("cem.config.text._PIECE", size)
+        assert read_export(path, 100) == "a\n\U0001f600\x1a\x1ab\n"
