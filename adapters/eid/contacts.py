@@ -16,6 +16,7 @@ class Contacts(Interface):
     """An EID does not number its contacts, so they count in the order of its points."""
 
     protocol = "gpio"
+    binds_by_link = True
 
     def __init__(self, product: Product) -> None:
         super().__init__(product)
@@ -28,6 +29,7 @@ class Contacts(Interface):
         self._wires: dict[int, GpioBinding] = {}
 
     def link(self, settings: Settings, placeholders: list[str]) -> GpioLink:
+        self._wires = {}
         common = settings.text("active_low", "active_low") | settings.text("bias", "bias")
         for contact in range(1, self._taken + 1):
             name = f"line_{contact}"

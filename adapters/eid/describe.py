@@ -34,15 +34,24 @@ _INTERFACES = {
 }
 
 
-def describe(path: Path, role: str, device: Section) -> Description:
-    product = load_product(path)
-    interface = _interface(product)
-    offers = _offers(interface)
-    in_calls = [*interface.placeholders(), *_placeholders(offers)]
-    used = (*_settings_in(product.interface), *in_calls)
+class Eid:
+    """What does not depend on a device's role and settings."""
+
+    def __init__(self, path: Path) -> None:
+        self.product = load_product(path)
+        self.interface = _interface(self.product)
+        self.offers = _offers(self.interface)
+        self.own_points = _own_points(self.interface, self.offers)
+        self.settings = _settings_in(self.product.interface)
+        self.in_calls = [*self.interface.placeholders(), *_placeholders(self.offers)]
+
+
+def describe(eid: Eid, role: str, device: Section) -> Description:
+    product, interface, offers = eid.product, eid.interface, eid.offers
+    used = (*eid.settings, *eid.in_calls)
     settings = Settings(product, device["settings"], interface.standard_settings, used)
-    link = interface.link(settings, in_calls)
-    own = _own_points(interface, offers)
+    link = interface.link(settings, eid.in_calls)
+    own = _own_points(interface, offers) if interface.binds_by_link else eid.own_points
     if not own:
         summary = product.at(product.interface.line, "it has no point that can be used")
         raise BadInput("\n".join([summary, *product.flaws[: validate.MAX_PROBLEMS]]))
@@ -54,11 +63,10 @@ def describe(path: Path, role: str, device: Section) -> Description:
 
 
 def check(path: Path) -> tuple[str, list[str]]:
-    product = load_product(path)
-    interface = _interface(product)
-    own = _own_points(interface, _offers(interface))
+    eid = Eid(path)
+    product, interface, own = eid.product, eid.interface, eid.own_points
     declared = dict.fromkeys(node["name"].text for node in product.root["configurationList"].children)
-    for name, line in _settings_in(product.interface).items():
+    for name, line in eid.settings.items():
         if name not in declared:
             product.note(line, f"the setting {name} is used, but not declared")
     names = declared or [name for name in interface.standard_settings if name.startswith(("chip", "line"))]
@@ -142,4 +150,4 @@ def _settings_in(node: Node) -> dict[str, int]:
     return found
 
 
-ADAPTER = FormatAdapter(describe, check)
+ADAPTER = FormatAdapter(Eid, describe, check)

@@ -36,6 +36,8 @@ class Offer:
 
 class Interface(ABC):
     protocol: ClassVar[str]
+    binds_by_link: ClassVar[bool] = False
+    """Whether `bind` follows the last call of `link`, so that devices cannot share their points."""
     standard_settings: tuple[str, ...]
 
     def __init__(self, product: Product) -> None:

@@ -154,7 +154,9 @@ class RoleBinder:
                         if scale and (value := number(node["value"]) * scale) > 0:
                             self.defaults[key] = value
                     except Flaw as flaw:
-                        self._interface.product.note(flaw.line, f"{default.attribute}: {flaw}")
+                        self.warnings.append(
+                            self._interface.product.at(flaw.line, f"{default.attribute}: {flaw}")
+                        )
 
 
 def _targets(role: Role) -> Iterator[tuple[str, Point, int, Sequence[Rule]]]:

@@ -1,9 +1,10 @@
 """One entry under `devices:` in the site file."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, Protocol, runtime_checkable
+from pathlib import Path
+from typing import Annotated, Any, Protocol, TypeVar, runtime_checkable
 
 from pydantic import BaseModel, Field
 
@@ -22,9 +23,14 @@ from cem.config.plugins import driver_adapter, format_adapter, installed
 from cem.config.references import LocalFile
 from cem.config.shipped import find_profile
 from cem.config.validate import suggest, validate
+from cem.errors import BadInput
 from cem.model import points
 from cem.model.assets import ROLES, Asset
 from cem.model.schema import ONE_OR_MORE, Schema
+
+T = TypeVar("T")
+# By reader and file: what it gave, or its error.
+Loaded = dict[tuple[object, Path], Any]
 
 
 class DeviceKeys(Schema):
@@ -88,8 +94,8 @@ class DeviceConfig:
         return self.link.model_dump(exclude={"timeout_s"}) if self.link else None
 
 
-def parse_device(name: str, section: Section, profiles: dict[str, DeviceProfile]) -> DeviceConfig:
-    """`profiles` keeps what has been loaded, since many devices share one."""
+def parse_device(name: str, section: Section, loaded: Loaded) -> DeviceConfig:
+    """`loaded` keeps the files that have been read, since many devices share one."""
     given = section.mapping()
     if "role" not in given:
         for misspelt in difflib.get_close_matches("role", given, n=1, cutoff=0.74):
@@ -99,7 +105,7 @@ def parse_device(name: str, section: Section, profiles: dict[str, DeviceProfile]
     if own.role not in ROLES:
         raise section.error(f"there is no role {own.role[:60]}; {suggest(own.role, ROLES)}", "role")
     if formats := [key for key in given if key in installed("formats")]:
-        return _described(name, own, section, formats[0])
+        return _described(name, own, section, formats[0], loaded)
     for key in ("settings", "channels"):
         if getattr(own, key):
             raise section.error(f"{key} belong to an `eid:`", key)
@@ -108,7 +114,7 @@ def parse_device(name: str, section: Section, profiles: dict[str, DeviceProfile]
         raise section.error(
             f"a device has one connection, and this one has {link_keys[0]} already", link_keys[1]
         )
-    profile = _profile(own, section, link_keys, profiles)
+    profile = _profile(own, section, link_keys, loaded)
 
     rest = {key: value for key, value in given.items() if key not in (*DeviceKeys.model_fields, *link_keys)}
     neighbours = (*DeviceKeys.model_fields, *installed("drivers"), *installed("formats"))
@@ -133,13 +139,14 @@ def parse_device(name: str, section: Section, profiles: dict[str, DeviceProfile]
     return device
 
 
-def _described(name: str, own: DeviceKeys, section: Section, key: str) -> DeviceConfig:
+def _described(name: str, own: DeviceKeys, section: Section, key: str, loaded: Loaded) -> DeviceConfig:
     given = section.mapping()
     for other in ("profile", "protocol", *installed("drivers")):
         if other in given:
             raise section.error(f"`{key}:` and its `settings:` say this already", other)
     path = validate(_Named, section[key], {"file": given[key]}).file
-    found: Description = format_adapter(key).describe(path, own.role, section)
+    adapter = format_adapter(key)
+    found: Description = adapter.describe(_once(adapter.load, path, loaded), own.role, section)
     rest = {k: v for k, v in given.items() if k not in (*DeviceKeys.model_fields, key)}
     asset, wiring = split_role_keys(
         own.role, section, {**found.defaults, **rest}, tuple(DeviceKeys.model_fields)
@@ -163,6 +170,19 @@ def _described(name: str, own: DeviceKeys, section: Section, key: str) -> Device
     return device
 
 
+def _once(load: Callable[[Path], T], path: Path, loaded: Loaded) -> T:
+    # A link to a file is another file: the paths in it start from the link's folder.
+    if (key := (load, path.parent.resolve() / path.name)) not in loaded:
+        try:
+            loaded[key] = load(path)
+        except BadInput as error:
+            loaded[key] = error
+    found: T | BadInput = loaded[key]
+    if isinstance(found, BadInput):
+        raise found.with_traceback(None)
+    return found
+
+
 def _check_link(device: DeviceConfig, key: str) -> None:
     if isinstance(device.link, TemplatedLink):
         try:
@@ -172,15 +192,9 @@ def _check_link(device: DeviceConfig, key: str) -> None:
             raise device.where.error(str(error), key) from None
 
 
-def _profile(
-    own: DeviceKeys, section: Section, link_keys: list[str], profiles: dict[str, DeviceProfile]
-) -> DeviceProfile | None:
+def _profile(own: DeviceKeys, section: Section, link_keys: list[str], loaded: Loaded) -> DeviceProfile | None:
     if own.profile:
-        if own.profile not in profiles:
-            profiles[own.profile] = load_device_profile(
-                find_profile("devices", own.profile, section["profile"])
-            )
-        profile = profiles[own.profile]
+        profile = _once(load_device_profile, find_profile("devices", own.profile, section["profile"]), loaded)
         if profile.roles and own.role not in profile.roles:
             raise section.error(
                 f"it is for {' or '.join(profile.roles)}, but the role is {own.role}", "profile"

@@ -53,8 +53,10 @@ class FormatAdapter:
     The entry's name is the key of a device under which such a file is named.
     """
 
+    load: Callable[[Path], Any]
+    """Reads a file, once for all devices that name it."""
     describe: Callable[..., Any]
-    """Makes a `Description` from the file's path, the device's role, and the device's `Section`."""
+    """Makes a `Description` from what was loaded, the device's role, and the device's `Section`."""
     check: Callable[[Path], tuple[str, list[str]]]
     """A summary of the file, and its flaws. Raises BadInput if it is unusable."""
 

@@ -1,6 +1,8 @@
 """Finding profiles: by a shipped name, or by a path beside the file that names them."""
 
 import os
+from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 
 from cem.config.document import Section
@@ -11,7 +13,8 @@ MAX_NAMED = 16
 """How many function profiles or presets one file may name."""
 
 
-def shipped(folder: str) -> dict[str, Path]:
+@cache
+def shipped(folder: str) -> Mapping[str, Path]:
     return {path.stem: path for path in sorted((PROFILES / folder).glob("*.yaml"))}
 
 

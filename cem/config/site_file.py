@@ -12,8 +12,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, Field, create_model
 
 from cem.config import roles
-from cem.config.device import DeviceConfig, parse_device
-from cem.config.device_profile import DeviceProfile
+from cem.config.device import DeviceConfig, Loaded, parse_device
 from cem.config.document import Section, load_yaml
 from cem.config.feeds import PriceFeed, WeatherFeed
 from cem.config.functions import requestable
@@ -192,10 +191,10 @@ def parse_site(section: Section) -> SiteConfig:
             fields: dict[str, Any] = {name: upstream_adapter(name).settings}
             model = create_model("Upstream", __base__=Schema, **fields)
             upstreams[name] = getattr(validate(model, section, {name: given[name]}), name)
-    profiles: dict[str, DeviceProfile] = {}
+    loaded: Loaded = {}
     for name, entry in section["devices"].sections().items():
         with problems.collecting():
-            devices[name] = roles.completed(parse_device(name, entry, profiles))
+            devices[name] = roles.completed(parse_device(name, entry, loaded))
     problems.raise_any()
 
     for protocol in dict.fromkeys(device.protocol for device in devices.values() if device.protocol):
