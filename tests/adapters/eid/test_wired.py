@@ -1,8 +1,13 @@
 """EIDs on a serial line, and on a stand-in for a GPIO chip."""
 
+from unittest.mock import Mock
+
 import gpiod
 import pytest
 
+from adapters.eid.tree import load_tree
+from cem.config.device import parse_device
+from cem.config.document import Section
 from cem.model.points import SG_MODE
 from tests.support import gpio as stand_in
 from tests.support.eids import point, profile, tags, write_eid
@@ -41,6 +46,22 @@ async def test_a_heat_pump_on_two_contacts(lab, board):
     await driver.write(SG_MODE, "HP_LOCKED", 0)
     assert (board.pins[17].level, board.pins[20].level) == (0, 1)
     assert (await driver.read()).values[SG_MODE] == "HP_LOCKED"
+
+
+def test_devices_share_the_reading_of_an_eid_but_not_its_lines(tmp_path, monkeypatch):
+    relay = profile("P", "Relais", point("Relais", direction="W", kind="<boolean/>"))
+    write_eid(tmp_path, "contact", tags(numberOfContacts=1), [relay])
+    monkeypatch.setattr("adapters.eid.product.load_tree", reader := Mock(wraps=load_tree))
+    wanted, loaded = [("a", 5), ("b", 5), ("a", 6)], {}
+    for chip, line in wanted:
+        keys = {
+            "role": "load",
+            "eid": "device.xml",
+            "settings": {"chip": str(tmp_path / chip), "line_1": line},
+        }
+        device = parse_device("a", Section(tmp_path / "site.yaml", keys, {}), loaded)
+        assert device.own_points["P.Relais"].wire.line == device.bindings["load.On"].wire.line == line
+    assert reader.call_count == 1
 
 
 async def test_the_contacts_of_a_grid_operator(lab, board):
