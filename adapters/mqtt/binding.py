@@ -26,7 +26,7 @@ def _switch(given: Any) -> Any:
 
 
 Topic = Annotated[str, AfterValidator(_exact)]
-Age = Annotated[float, Field(gt=0), SPELT]
+Age = Annotated[float, Field(gt=0, le=1_000_000_000), SPELT]
 
 
 class Publication(Schema):

@@ -9,7 +9,8 @@ from pydantic import AfterValidator, Field, model_validator
 from adapters.hosts import is_loopback
 from cem.config.references import LocalFile, Secret, reveal
 from cem.errors import BadInput
-from cem.model.schema import Host, Percent, Port, Schema, Size
+from cem.model.quantities import Power
+from cem.model.schema import Host, Percent, Port, Schema
 
 LEAST_PASSWORD = 10
 
@@ -43,7 +44,7 @@ class Agreement(Schema):
 
     curtailment_pct: Percent = 30
     """By how much `REDUCED` lowers what the connection may carry."""
-    min_load_w: Size = 0
+    min_load_w: Power = 0
     """What the site may still draw while its load is `LOCKED`."""
     street: Text = ""
     zip_code: Text = ""

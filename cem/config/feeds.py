@@ -12,7 +12,8 @@ from pydantic import AfterValidator, Field, PrivateAttr, SecretStr, StringConstr
 from cem.config.device import DeviceConfig, TemplatedLink, parse_device
 from cem.config.document import Section
 from cem.config.references import LocalFile, Secret
-from cem.model.schema import Number, Schema
+from cem.model.quantities import PerKwh
+from cem.model.schema import Schema
 
 # Price feeds publish Swiss days, whatever zone the site names.
 FEED_ZONE = "Europe/Zurich"
@@ -72,7 +73,7 @@ class PriceFeed(Schema):
     """The tariff type that gives the price to sell, such as `feed_in`."""
     token: Secret | None = None
     """Sent as a bearer token."""
-    add_per_kwh: Number = 0
+    add_per_kwh: PerKwh = 0
     """Added to each price to buy, for the parts of the bill that the feed leaves out."""
     insecure: bool = False
     """Allows a feed beyond loopback without TLS."""

@@ -22,7 +22,8 @@ from cem.config.references import LocalPath, Secret, reveal
 from cem.config.validate import Problems, check_version, suggest, validate
 from cem.errors import BadInput
 from cem.model.commitment import Terms
-from cem.model.schema import ONE_OR_MORE, SPELT, Name, Schema, Size
+from cem.model.quantities import Fuse, Power, Voltage
+from cem.model.schema import ONE_OR_MORE, SPELT, Name, Schema
 from cem.model.site import PhaseLimits, Site
 from cem.model.tariff import Tariff
 
@@ -57,11 +58,11 @@ class Location(Schema):
 class SiteKeys(Schema):
     id: Name
     timezone: Annotated[str, AfterValidator(_known_zone)] = "UTC"
-    nominal_voltage_v: Annotated[float, Field(ge=50), SPELT] = 230
+    nominal_voltage_v: Voltage = 230
     """Phase to neutral."""
-    import_limit_w: Size | None = None
-    export_limit_w: Size | None = None
-    fuse_a: Annotated[float, Field(ge=6), SPELT] | None = None
+    import_limit_w: Power | None = None
+    export_limit_w: Power | None = None
+    fuse_a: Fuse | None = None
     """The current that each phase of the connection may carry."""
     grid_code: Annotated[tuple[str, ...], ONE_OR_MORE] = ()
     """Shipped presets, or paths."""

@@ -10,15 +10,30 @@ from cem.model.daytime import DAY_MIN, Daytime
 from cem.model.heat import Cop, HeatStore
 from cem.model.job import Hours, JobMode
 from cem.model.power_curve import PowerCurve
-from cem.model.schema import SPELT, Count, Number, Percent, Rating, Schema, Size
+from cem.model.quantities import (
+    MAX_A,
+    Capacity,
+    Cost,
+    CostPerKwh,
+    Energy,
+    Fuse,
+    Metres,
+    Minutes,
+    Power,
+    Rating,
+    Temperature,
+    Voltage,
+)
+from cem.model.schema import SPELT, Count, Percent, Schema
 from cem.model.truth_table import Row
 
 SAGGED = 0.93
 
-Efficiency = Annotated[float, Field(gt=0, le=1), SPELT]
+Efficiency = Annotated[float, Field(ge=0.01, le=1), SPELT]
 Reaction = Annotated[float, Field(ge=1, le=600), SPELT]
 Phase = Annotated[int, Field(ge=1, le=3)]
-Position = tuple[Number, Number]
+WindSpeed = Annotated[float, Field(ge=0, le=200), SPELT]
+Position = tuple[Metres, Metres]
 
 
 class Asset(Schema):
@@ -59,7 +74,7 @@ class Pv(Asset):
     """Apparent power rating, where the inverter reports none."""
     max_var: Rating | None = None
     """Reactive power rating, where the inverter reports none."""
-    nominal_voltage_v: Annotated[float, Field(ge=50), SPELT] | None = None
+    nominal_voltage_v: Voltage | None = None
     """Phase to neutral, where it differs from the site's."""
     reference: bool = False
     """Whether it shows what the others could give. It is the last to be curtailed."""
@@ -70,14 +85,14 @@ class Pv(Asset):
 class Battery(Asset):
     """A battery. Power limits are on the AC side, and default to what the device reports."""
 
-    capacity_wh: Rating | None = None
-    max_charge_w: Size | None = None
-    max_discharge_w: Size | None = None
+    capacity_wh: Capacity | None = None
+    max_charge_w: Power | None = None
+    max_discharge_w: Power | None = None
     charge_efficiency: Efficiency = 0.95
     discharge_efficiency: Efficiency = 0.95
     soc_min_pct: Percent = 10
     soc_max_pct: Percent = 95
-    wear_per_kwh: Size = 0
+    wear_per_kwh: CostPerKwh = 0
     grid_charge: bool = True
     """Whether it may charge from the grid."""
     grid_discharge: bool = True
@@ -104,24 +119,24 @@ class HeatPump(Asset):
 
     power_w: Rating | None = None
     """Electrical power while it runs. Without it, PV surplus does not start the heat pump."""
-    min_power_w: Size = 0
+    min_power_w: Power = 0
     """The least power setpoint of a level 4 heat pump that reports none."""
     reaction_s: Reaction = 120
     sg_ready_version: Literal["1.0", "1.1"] = "1.0"
-    min_run_min: Size = 20
-    min_dwell_min: Size = 10
-    max_lock_min: Size = 120
+    min_run_min: Minutes = 20
+    min_dwell_min: Minutes = 10
+    max_lock_min: Minutes = 120
     max_locks_per_day: Count = 3
-    min_temperature_c: Number = 5
+    min_temperature_c: Temperature = 5
     """At or below this `temperature.Temperature`, no lock holds."""
-    max_temperature_c: Number | None = None
+    max_temperature_c: Temperature | None = None
     """At or above it, the heat pump is not boosted. Defaults to the `max_c` of its store."""
 
     store: HeatStore | None = None
     """What it heats. With this, it is planned."""
     cop: Cop = ((-7, 2.5), (2, 3.2), (15, 4.5))
     """One number, or pairs of outside temperature and COP."""
-    start_cost: Size = 0
+    start_cost: Cost = 0
 
     @property
     def planned(self) -> bool:
@@ -159,9 +174,9 @@ class Consumer(Asset):
     """The phases of the grid meter that its own L1, L2 and L3 are wired to."""
     controllable: bool = False
     """Whether `dimming` applies to it."""
-    min_on_min: Size = 5
+    min_on_min: Minutes = 5
     """Against clouds. A limit sheds it regardless."""
-    min_off_min: Size = 5
+    min_off_min: Minutes = 5
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
@@ -177,17 +192,17 @@ class EvCharger(Consumer):
     """`surplus` charges from PV alone, and `minimum` adds the surplus to the least current."""
     controllable: bool = True
     reaction_s: Reaction = 15
-    min_off_min: Size = 2
+    min_off_min: Minutes = 2
     current_step_a: Annotated[float, Field(ge=0.01, le=4), SPELT] = 1
-    min_current_a: Annotated[float, Field(ge=1), SPELT] = 6
-    max_current_a: Annotated[float, Field(ge=6), SPELT] = 16
-    safe_current_a: Size = 6
+    min_current_a: Annotated[float, Field(ge=1, le=MAX_A), SPELT] = 6
+    max_current_a: Fuse = 16
+    safe_current_a: Annotated[float, Field(ge=0, le=MAX_A), SPELT] = 6
     """While the grid meter or the gateway is lost. 0 pauses."""
     watchdog_s: Annotated[float, Field(ge=10, le=3600), SPELT] = 60
 
     departure: Daytime | None = None
     """With this, it is planned: the car gets `charge_wh` by then, and PV surplus beyond that."""
-    charge_wh: Size = 0
+    charge_wh: Energy = 0
     arrival: Daytime = Field(default_factory=lambda: 18 * 60)
     """When a car is expected. Defaults to 18:00."""
 
@@ -215,7 +230,7 @@ class Load(Consumer):
     """A switched or variable load, such as a boiler or the building automation."""
 
     power_w: Rating | None = None
-    min_power_w: Size = 0
+    min_power_w: Power = 0
     """The least that a variable load can run at."""
     mode: Literal["always", "surplus"] = "always"
     """`always` is on unless it is shed. `surplus` runs on PV alone."""
@@ -223,7 +238,7 @@ class Load(Consumer):
     """Per day, inside the window. This, or `modes`, makes it a job."""
     window: tuple[Daytime, Daytime] = Field(default_factory=lambda: (0, DAY_MIN))
     one_block: bool = False
-    start_cost: Size = 0
+    start_cost: Cost = 0
     modes: Annotated[tuple[JobMode, ...], Field(max_length=8)] = ()
     """Ways to do the job, of which the plan picks one."""
     after: str | None = None
@@ -261,23 +276,23 @@ class Generator(Asset):
     """A CHP unit, a wind turbine, or a generator that is only metered."""
 
     power_w: Rating | None = None
-    min_power_w: Size = 0
+    min_power_w: Power = 0
     mode: Literal["peak", "follow"] = "peak"
     """`peak` starts it only to hold an import limit. `follow` also covers what batteries cannot."""
     reaction_s: Reaction = 120
-    min_run_min: Size = 30
-    min_rest_min: Size = 15
-    max_temperature_c: Number | None = None
+    min_run_min: Minutes = 30
+    min_rest_min: Minutes = 15
+    max_temperature_c: Temperature | None = None
     """At or above this `temperature.Temperature`, its heat has nowhere to go and it is not asked to run."""
-    fuel_per_kwh: Size | None = None
+    fuel_per_kwh: CostPerKwh | None = None
     """What an electrical kWh costs. With this, it is planned."""
-    start_cost: Size = 0
-    heat_w: Size = 0
+    start_cost: Cost = 0
+    heat_w: Power = 0
     """At full output."""
     store: HeatStore | None = None
-    boiler_per_kwh: Size | None = None
+    boiler_per_kwh: CostPerKwh | None = None
     """What a kWh of heat costs from a boiler on the same store."""
-    power_curve: Annotated[tuple[tuple[Size, Size], ...], Field(max_length=500)] = ()
+    power_curve: Annotated[tuple[tuple[WindSpeed, Power], ...], Field(max_length=500)] = ()
     """Pairs of wind speed in m/s and power in W. They make it a wind source."""
     position_m: Position | None = None
     """East and north of any point of the site. Without a `wind.Speed`, the nearest sensor's counts."""

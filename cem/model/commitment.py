@@ -7,7 +7,8 @@ from typing import Annotated
 from pydantic import Field
 
 from cem.model.daytime import QUARTER_S
-from cem.model.schema import SPELT, Count, Number, Schema, Size
+from cem.model.quantities import CostPerKwh, PerKwh
+from cem.model.schema import SPELT, Count, Schema
 
 DURATIONS_MIN = (15, 60, 240)
 INCREASE, DECREASE = 1, -1
@@ -21,8 +22,8 @@ class Terms(Schema):
     """False offers only the present, and takes no `flex_request` or `schedule`."""
     probability: Annotated[float, Field(ge=0.5, le=0.96), SPELT] = 0.95
     """With which an offer can be delivered in spite of forecast errors."""
-    min_price_per_kwh: Number = 0
-    margin_per_kwh: Size = 0
+    min_price_per_kwh: PerKwh = 0
+    margin_per_kwh: CostPerKwh = 0
     """Asked on top of what a call costs the site."""
     max_calls_per_day: Count | None = None
     max_call_min: Annotated[int, Field(ge=15, le=1440, multiple_of=15), SPELT] = 1440

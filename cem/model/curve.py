@@ -7,7 +7,7 @@ from typing import Annotated, Self
 from pydantic import ConfigDict, Field, field_validator
 
 from cem.model.power_factor import from_lean, lean
-from cem.model.schema import SPELT, Number, Schema, Size
+from cem.model.schema import SPELT, Schema
 
 MAX_PAIRS = 20
 # What `IndpInputs` 133 and 233 refer to.
@@ -45,7 +45,9 @@ class Reference(IntEnum):
     RATED_CURRENT = 99
 
 
-Pair = tuple[Number, Annotated[float, Field(ge=-100, le=100), SPELT]]
+# Of any axis. The checks of each function are narrower.
+Along = Annotated[float, Field(ge=-1_000_000, le=1_000_000), SPELT]
+Pair = tuple[Along, Annotated[float, Field(ge=-100, le=100), SPELT]]
 
 
 class Curve(Schema):
@@ -64,13 +66,15 @@ class Curve(Schema):
     """Fastest fall in % per minute; 0 is unlimited."""
 
     # The snapshot values serve frequency-watt. Other functions only store them and read them back.
-    release_pct_min: Size | None = Field(default=None, alias="RmpRsUp")
+    release_pct_min: Annotated[float, Field(ge=0, le=60000), SPELT] | None = Field(
+        default=None, alias="RmpRsUp"
+    )
     """Fastest rise after the release, in % per minute."""
-    snapshot_start: Number | None = Field(default=None, alias="DeptRefStr")
+    snapshot_start: Along | None = Field(default=None, alias="DeptRefStr")
     """Hz above `SeptSnptRef` at which the power is noted and begins to fall."""
-    snapshot_stop: Number | None = Field(default=None, alias="DeptRefStop")
+    snapshot_stop: Along | None = Field(default=None, alias="DeptRefStop")
     """Hz above `SeptSnptRef` at which the power is released."""
-    snapshot_reference: Number | None = Field(default=None, alias="SeptSnptRef")
+    snapshot_reference: Along | None = Field(default=None, alias="SeptSnptRef")
     """In Hz. Defaults to the nominal frequency."""
 
     @field_validator("pairs")

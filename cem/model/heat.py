@@ -5,26 +5,27 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from cem.model.schema import SPELT, Number, Schema, Size
+from cem.model.quantities import Energy, Power, Temperature
+from cem.model.schema import SPELT, Schema
 
 WATER_WH_PER_L_K = 1.163
-Positive = Annotated[float, Field(gt=0), SPELT]
+HeatCapacity = Annotated[float, Field(ge=1, le=1_000_000_000), SPELT]
 
 
 class HeatStore(Schema):
     kind: Literal["hot_water", "buffer", "building"] = "buffer"
-    volume_l: Positive | None = None
-    capacity_wh_per_k: Positive | None = None
+    volume_l: HeatCapacity | None = None
+    capacity_wh_per_k: HeatCapacity | None = None
     """Instead of a volume, as for a building's mass."""
-    min_c: Number
+    min_c: Temperature
     """Comfort. The unit's own thermostat should start it here."""
-    max_c: Number
+    max_c: Temperature
     """What it reaches when it is intensified."""
-    normal_c: Number | None = None
+    normal_c: Temperature | None = None
     """Where its own thermostat stops it. Defaults to a quarter of the way up."""
-    heat_loss_w_per_k: Size = 0
+    heat_loss_w_per_k: Power = 0
     """The building's demand per kelvin of cold outside. A first guess, which the site's history corrects."""
-    hot_water_wh_per_day: Size = 0
+    hot_water_wh_per_day: Energy = 0
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -64,7 +65,7 @@ def _ascending(pairs: tuple[tuple[float, float], ...]) -> tuple[tuple[float, flo
 
 
 Cop = Annotated[
-    tuple[tuple[Number, Annotated[float, Field(ge=0.5, le=15), SPELT]], ...],
+    tuple[tuple[Temperature, Annotated[float, Field(ge=0.5, le=15), SPELT]], ...],
     Field(min_length=1),
     AfterValidator(_ascending),
     BeforeValidator(_as_pairs, json_schema_input_type=float | list[tuple[float, float]]),

@@ -9,22 +9,23 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, model_validator
 
 from cem.model.daytime import DAY_MIN
-from cem.model.schema import SPELT, Schema, Size
+from cem.model.quantities import Cost, Power
+from cem.model.schema import SPELT, Schema
 
 PROFILE_STEP_S = 900
 # So little of a job that has begun is simply finished, and takes no step of a plan.
 LEFTOVER_S = 60
-Hours = Annotated[float, Field(gt=0, le=24), SPELT]
+Hours = Annotated[float, Field(ge=0.001, le=24), SPELT]
 
 
 class JobMode(Schema):
     """One way to do a job, always in one block."""
 
-    power_w: Size | None = None
+    power_w: Power | None = None
     run_h: Hours | None = None
-    profile_w: Annotated[tuple[Size, ...], Field(max_length=96)] = ()
+    profile_w: Annotated[tuple[Power, ...], Field(max_length=96)] = ()
     """The power of each quarter hour, instead of `power_w` and `run_h`."""
-    cost: Size = 0
+    cost: Cost = 0
     """What choosing it costs beside its energy."""
 
     @model_validator(mode="after")

@@ -8,7 +8,8 @@ from pydantic import Field, model_validator
 
 from cem.model.assets import Asset, Battery, EvCharger, Generator, HeatPump, Load, Pv
 from cem.model.daytime import DAY_MIN, Daytime
-from cem.model.schema import SPELT, Count, Number, Rating, Schema, Size
+from cem.model.quantities import CostPerKwh, PerKwh, Rating
+from cem.model.schema import SPELT, Count, Schema
 
 Action = Literal["on", "off", "charge", "hold", "discharge"]
 
@@ -97,8 +98,8 @@ class Departure(Wish):
 class Prices(Schema):
     """The terms for selling flexibility. What is left out stays as in the site file."""
 
-    min_price_per_kwh: Number | None = None
-    margin_per_kwh: Size | None = None
+    min_price_per_kwh: PerKwh | None = None
+    margin_per_kwh: CostPerKwh | None = None
     max_calls_per_day: Count | None = None
 
     @model_validator(mode="after")

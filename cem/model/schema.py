@@ -44,10 +44,8 @@ ONE_OR_MORE = BeforeValidator(_listed, json_schema_input_type=str | list[str])
 Number = Annotated[float, SPELT]
 Size = Annotated[float, Field(ge=0), SPELT]
 Percent = Annotated[float, Field(ge=0, le=100), SPELT]
-Count = Annotated[int, Field(ge=0), SPELT]
+Count = Annotated[int, Field(ge=0, le=1_000_000_000), SPELT]
 Port = Annotated[int, Field(ge=1, le=65535), SPELT]
-# The floor catches kW written where W is meant.
-Rating = Annotated[float, Field(ge=100), SPELT]
 # Names become MQTT topic levels, so they cannot hold `/`, `+` or `#`.
 Name = Annotated[str, StringConstraints(pattern=r"^\w[\w.-]*$", max_length=64)]
 Host = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_.:%-]+$", max_length=253)]

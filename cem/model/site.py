@@ -11,22 +11,23 @@ from cem.model.commitment import Terms
 from cem.model.grid_code import GridCode
 from cem.model.owner import Wishes
 from cem.model.points import Mode
-from cem.model.schema import Number, Percent, Rating, Schema, Size
+from cem.model.quantities import Power, Rating
+from cem.model.schema import SPELT, Percent, Schema
 from cem.model.truth_table import Row
 
 
 class PhaseLimits(Schema):
     """What a grid phase demands of this site."""
 
-    import_limit_w: Size | None = None
-    export_limit_w: Size | None = None
+    import_limit_w: Power | None = None
+    export_limit_w: Power | None = None
     generation_limit_pct: Percent | None = None
     sg_ready: Mode | None = None
 
 
 class Dimming(Schema):
     minimum_w: Rating
-    factors: Annotated[tuple[Number, ...], Field(min_length=1)]
+    factors: Annotated[tuple[Annotated[float, Field(ge=0, le=1), SPELT], ...], Field(min_length=1)]
     """Of simultaneity, for two devices, for three, and so on. The last holds for all larger numbers."""
 
     def granted_w(self, devices: int) -> float:

@@ -10,7 +10,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from cem.model.daytime import DAY_MIN, Daytime
 from cem.model.price import Price
-from cem.model.schema import Count, Number, Schema, Size
+from cem.model.quantities import Cost, PerKwh, Power, SignedPower
+from cem.model.schema import Count, Schema
 
 DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 MONTHS = (
@@ -66,8 +67,8 @@ class Period(Schema):
 
 
 class TimeOfUse(Period):
-    buy: Number | None = None
-    sell: Number | None = None
+    buy: PerKwh | None = None
+    sell: PerKwh | None = None
 
     @model_validator(mode="after")
     def _priced(self) -> Self:
@@ -79,8 +80,8 @@ class TimeOfUse(Period):
 class PowerBand(Period):
     """Bounds of grid power. Import is positive."""
 
-    min_w: Number | None = None
-    max_w: Number | None = None
+    min_w: SignedPower | None = None
+    max_w: SignedPower | None = None
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -92,29 +93,29 @@ class PowerBand(Period):
 
 
 class Peak(Schema):
-    per_kw: Size
+    per_kw: Cost
     """Charged on the highest quarter-hour mean import of each calendar month."""
 
 
 class CriticalPeak(Schema):
-    above_w: Size
-    per_kw: Size
+    above_w: Power
+    per_kw: Cost
     """Charged on the excess of each quarter hour whose mean import is above `above_w`."""
     free_per_month: Count = 0
     """So many of these quarter hours, the first of each calendar month, cost nothing."""
 
 
 class Tariff(Schema):
-    buy: Number
+    buy: PerKwh
     """Per kWh, wherever no feed and no row of `time_of_use` gives a price."""
-    sell: Number = 0
+    sell: PerKwh = 0
     time_of_use: tuple[TimeOfUse, ...] = ()
     """For `buy` and for `sell`, the first row that matches and has that price wins."""
     peak: Peak | None = None
     critical_peak: CriticalPeak | None = None
     power_band: tuple[PowerBand, ...] = ()
     """The first row that matches wins."""
-    power_band_per_kwh: Size = 1
+    power_band_per_kwh: Cost = 1
     """What a kWh outside the band costs."""
 
 

@@ -1,17 +1,21 @@
 import codecs
 import json
 import re
+from unittest.mock import Mock
 
 import jsonschema
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from cem.config.device_profile import Wiring
 from cem.config.document import load_yaml
 from cem.config.json_schema import json_schema
 from cem.config.references import reveal
-from cem.config.site_file import load_runnable_site, load_site
+from cem.config.site_file import SiteFile, load_runnable_site, load_site
 from cem.errors import BadInput
+from cem.model.assets import ROLES
+from cem.model.site import Presets
 
 SITE = """\
 version: 1
@@ -220,3 +224,39 @@ def test_a_mangled_file_loads_or_names_its_line(tmp_path_factory, data):
         assert load(tmp_path_factory.getbasetemp(), "".join(pieces)).site.id
     except BadInput as error:
         assert re.search(r"site.yaml:\d+:", str(error))  # noqa: PT017
+
+
+def numbers_in(schema, place=""):
+    if isinstance(schema, dict) and schema.get("type") in ("number", "integer") and "const" not in schema:
+        yield place, schema
+    inner = (
+        schema.items() if isinstance(schema, dict) else enumerate(schema) if isinstance(schema, list) else ()
+    )
+    for key, value in inner:
+        yield from numbers_in(value, f"{place}/{key}")
+
+
+def test_every_number_of_a_site_and_its_roles_has_a_range():
+    schemas = [model.model_json_schema() for model in (SiteFile, Presets, Wiring, *ROLES.values())]
+    endless = [
+        place
+        for place, number in numbers_in(schemas)
+        if not ("enum" in number or ("maximum" in number and "minimum" in number))
+    ]
+    # These two are checked after they have been respelt.
+    assert {place.split("/properties/")[-1].split("/")[0] for place in endless} == {"months", "cop"}
+
+
+@pytest.mark.parametrize("key", ["min_run_min: 1e300", "power_w: 1e15", "cop: [[1e300, 3]]"])
+def test_an_absurd_number_is_refused_with_its_line(tmp_path, key):
+    with pytest.raises(BadInput, match=r":24: .*should be less than or equal to"):
+        load(tmp_path, f"{SITE}    {key}\n")
+
+
+def test_a_broken_profile_is_read_and_named_once(tmp_path, monkeypatch):
+    (tmp_path / "bad.yaml").write_text("version: 1\nkind: device\n")
+    monkeypatch.setattr("cem.config.device_profile.load_yaml", reader := Mock(wraps=load_yaml))
+    devices = f"  a: {{role: pv, profile: bad.yaml}}\n  b: {{role: pv, profile: ../{tmp_path.name}/bad.yaml}}"
+    with pytest.raises(BadInput, match=r"\A.*bad.yaml:1: add `protocol:`.*\Z"):
+        load(tmp_path, f"version: 1\nsite: {{id: a}}\ndevices:\n{devices}")
+    assert reader.call_count == 1
