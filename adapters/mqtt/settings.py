@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from adapters.hosts import is_loopback
+from cem.config.hosts import is_loopback
 from cem.config.references import LocalFile, Secret, reveal
 from cem.errors import BadInput
 from cem.model.schema import Host, Port, Schema

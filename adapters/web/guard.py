@@ -11,11 +11,11 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from yarl import URL
 
-from adapters.hosts import is_loopback
 from adapters.web.connection import Connection
 from adapters.web.login import LOGIN, Login
 from adapters.web.owner import OWNER
 from adapters.web.replies import Problem
+from cem.config.hosts import is_loopback
 from cem.model.request import Refusal, Rejected
 from cem.runtime.bucket import Bucket
 from cem.runtime.ports import GridPort, Incoming

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from adapters.hosts import is_loopback
+from cem.config.hosts import is_loopback
 from cem.config.references import LocalFile, Secret, reveal
 from cem.errors import BadInput
 from cem.model.quantities import Power

@@ -8,7 +8,6 @@ from typing import Any
 
 from aiohttp import web
 
-from adapters.hosts import is_loopback
 from adapters.web.api import ROOT, Api
 from adapters.web.dashboard.routes import Dashboard
 from adapters.web.guard import Guard
@@ -20,6 +19,7 @@ from adapters.web.openapi.document import openapi
 from adapters.web.owner import OwnerApi
 from adapters.web.settings import Http, check
 from adapters.web.sgr.routes import Product
+from cem.config.hosts import is_loopback
 from cem.config.plugins import UpstreamAdapter
 from cem.errors import BadInput
 from cem.runtime.ports import GridPort

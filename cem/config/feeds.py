@@ -1,6 +1,5 @@
 """Where prices and weather come from: `tariff.feed` and `weather` in the site file."""
 
-import ipaddress
 from dataclasses import replace
 from datetime import datetime, time, timedelta
 from typing import Annotated, Any, Self
@@ -11,6 +10,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, SecretStr, StringConstr
 
 from cem.config.device import DeviceConfig, TemplatedLink, parse_device
 from cem.config.document import Section
+from cem.config.hosts import is_loopback
 from cem.config.references import LocalFile, Secret
 from cem.model.quantities import PerKwh
 from cem.model.schema import Schema
@@ -43,12 +43,7 @@ def check_url(url: str) -> str:
 def is_exposed(url: str) -> bool:
     """Whether others on the way can read and change what passes."""
     parts = urlsplit(url)
-    if parts.scheme == "https":
-        return False
-    try:
-        return not ipaddress.ip_address(parts.hostname or "").is_loopback
-    except ValueError:
-        return parts.hostname != "localhost"
+    return parts.scheme != "https" and not is_loopback(parts.hostname or "")
 
 
 def _needs_tls(what: str) -> str:
