@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from xml.parsers import expat
 
-from cem.config.text import decode_as, encoding_of
+from cem.config.text import decode_as, encoding_of, read_start
 from cem.errors import BadInput
 
 # The largest official EID has 152 KiB, and nests 15 deep.
@@ -94,11 +94,7 @@ def load_tree(path: Path) -> Node:
 
 
 def _read(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise BadInput(f"{path}: cannot be read: {error.strerror}") from None
+    data = read_start(path, MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         line = data.count(b"\n") + 1
         raise BadInput(f"{path}:{line}: is larger than the limit of {MAX_BYTES // 1024} KiB")

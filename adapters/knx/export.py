@@ -13,7 +13,7 @@ from defusedxml.expatreader import create_parser
 from adapters.knx.export_csv import read_csv
 from adapters.knx.export_entry import MAX_ADDRESSES, Entry, entry
 from adapters.knx.project import read_project
-from cem.config.text import decode_as, encoding_of
+from cem.config.text import decode_as, encoding_of, read_start
 from cem.errors import BadInput
 
 MIB = 1024 * 1024
@@ -24,11 +24,7 @@ MAX_PARTS = 1_000_000
 
 
 def read_export(path: Path, encoding: str | None = None, password: str | None = None) -> list[Entry]:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_EXPORT_BYTES + 1)
-    except OSError as error:
-        raise BadInput(f"{path}: cannot be read: {error.strerror}") from None
+    data = read_start(path, MAX_EXPORT_BYTES + 1)
     if path.suffix.lower() == ".knxproj":
         entries = read_project(path, password)
     elif data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):

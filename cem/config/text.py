@@ -49,12 +49,16 @@ def read_export_as_utf8(path: Path, max_bytes: int) -> bytes:
     return _transcoded(data.removeprefix(codecs.BOM_UTF8), "cp1252", "replace")
 
 
-def _read(path: Path, max_bytes: int) -> bytes:
+def read_start(path: Path, count: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
+            return file.read(count)
     except OSError as error:
         raise BadInput(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def _read(path: Path, max_bytes: int) -> bytes:
+    data = read_start(path, max_bytes + 1)
     if len(data) > max_bytes:
         raise BadInput(f"{path}: is larger than the limit of {max_bytes // 1024} KiB")
     return data
