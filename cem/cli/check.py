@@ -12,11 +12,11 @@ from cem.config.device_profile import parse_device_profile
 from cem.config.document import Section, load_yaml
 from cem.config.functions import parse_function
 from cem.config.grid_code import parse_grid_code
-from cem.config.plugins import format_adapter
+from cem.config.plugins import format_adapter, installed
 from cem.config.pool.file import is_pool, parse_pool
 from cem.config.references import literal_secret_warning, reveal
 from cem.config.site_file import SiteConfig, parse_site
-from cem.config.validate import suggest
+from cem.config.validate import suggest, validate
 from cem.errors import BadInput
 
 PROFILES: dict[str, Callable[[Section], object]] = {
@@ -61,12 +61,19 @@ def _check(path: Path) -> dict[str, Any]:
             config = parse_site(section)
             summary = f"site {config.site.id} with devices: {', '.join(config.devices) or 'none'}"
             return result | {"summary": summary, "warnings": _site_warnings(config)}
-        if (kind := str(keys["kind"])) not in PROFILES:
-            raise section.error(f"unknown kind; {suggest(kind, PROFILES)}", "kind")
-        PROFILES[kind](section)
+        return result | {"summary": _check_by_kind(section, str(keys["kind"]))}
     except BadInput as error:
         return result | {"ok": False, "errors": str(error).splitlines()}
-    return result | {"summary": f"a {kind} profile"}
+
+
+def _check_by_kind(section: Section, kind: str) -> str:
+    if kind in PROFILES:
+        PROFILES[kind](section)
+        return f"a {kind} profile"
+    if kind not in (mappings := installed("mappings")):
+        raise section.error(f"unknown kind; {suggest(kind, [*PROFILES, *mappings])}", "kind")
+    validate(mappings[kind].load(), section)
+    return "the keys of a mapping"
 
 
 def _site_warnings(config: SiteConfig) -> list[str]:

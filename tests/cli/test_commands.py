@@ -5,6 +5,7 @@ import pytest
 
 from cem.cli.main import main
 from cem.cli.request import in_words
+from cem.config.shipped import shipped
 from cem.config.site_file import load_runnable_site
 from cem.errors import BadInput
 from cem.model.points import SG_CONTACTS, SG_MODE
@@ -37,6 +38,15 @@ async def test_check_judges_each_file(cem, tmp_path):
     status, out, err = await cem("check", good, tmp_path / "absent.yaml", tmp_path, "--json")
     assert (status, [file["ok"] for file in json.loads(out)["files"]]) == (2, [True, False, False])
     assert "absent.yaml: cannot be read" in err
+
+
+async def test_check_knows_every_shipped_mapping(cem, tmp_path):
+    mappings = shipped("mappings")
+    status, out, _ = await cem("check", *mappings.values())
+    assert (status, out.count(": ok")) == (0, len(mappings))
+    (edited := tmp_path / "a.yaml").write_text(mappings["iec61850"].read_text().replace("\nied:", "\nieds:"))
+    status, _, err = await cem("check", edited)
+    assert status == 2 and "ieds: unknown key; did you mean ied?" in err
 
 
 @pytest.mark.parametrize(
