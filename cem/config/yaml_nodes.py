@@ -41,7 +41,7 @@ def compose(path: Path, text: str) -> Node:
     # libyaml would take these three for line ends.
     if yaml.__with_libyaml__ and not re.search("[\x85\u2028\u2029]", text):
         try:
-            return _tree(path, yaml.parse(text, yaml.CBaseLoader))
+            return _tree(path, yaml.parse(text, yaml.CBaseLoader))  # type: ignore[no-untyped-call]
         except (yaml.YAMLError, UnicodeError):
             pass
     return _by_ruamel(path, text)
