@@ -22,7 +22,7 @@ from cem.config.functions import Point
 from cem.config.validate import suggest
 from cem.errors import Refused
 from cem.model.points import Value
-from cem.model.schema import SPELT, Number, Schema
+from cem.model.schema import SPELT, Number, Scale, Schema
 
 MAX_INSTANCE = 4194302
 RESERVED = {1: "manual life safety", 2: "automatic life safety", 6: "minimum on and off times"}
@@ -66,19 +66,13 @@ def _usable(priority: int) -> int:
     return priority
 
 
-def _not_zero(scale: float) -> float:
-    if not scale:
-        raise ValueError("a scale cannot be 0")
-    return scale
-
-
 class ObjectBinding(Schema):
     object_name: Annotated[str, AfterValidator(_object)] = Field(alias="object")
     """Type and instance, such as "analog-input,1"."""
     property_name: Annotated[int | str, AfterValidator(_property)] = Field(PRESENT_VALUE, alias="property")
     priority: Annotated[int, Field(ge=1, le=16), SPELT, AfterValidator(_usable)] | None = None
     """The gateway's own slot in a commandable object. Nobody else may use it."""
-    scale: Annotated[Number, AfterValidator(_not_zero)] = 1
+    scale: Scale = 1
     """The point's value is the property times `scale`, plus `offset`."""
     offset: Number = 0
     values: dict[str, int] = Field(default_factory=dict)

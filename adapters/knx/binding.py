@@ -13,7 +13,7 @@ from adapters.knx.link import Period
 from cem.config.functions import Point
 from cem.config.validate import shown, suggest
 from cem.model.points import Value
-from cem.model.schema import SPELT, Number, Schema, Size
+from cem.model.schema import SPELT, Number, Scale, Schema, Size
 
 
 def group_address(given: object) -> str:
@@ -44,7 +44,7 @@ class GroupBinding(Schema):
     """The part of a composite type that holds the value."""
     other_fields: dict[str, bool | int | float | str] = Field(default_factory=dict)
     """What a command puts into the remaining parts."""
-    scale: Number | None = None
+    scale: Scale | None = None
     """The point's value is the bus's times `scale`, plus `offset`. Without both, units are converted."""
     offset: Number | None = None
     invert: bool = False
@@ -74,8 +74,6 @@ class GroupBinding(Schema):
         for field in filter(None, (self.field, *self.other_fields)):
             if field not in parts:
                 raise ValueError(f"DPT {self.dpt} has no field {shown(field)}; {suggest(field, parts)}")
-        if self.scale == 0:
-            raise ValueError("a scale cannot be 0")
         if self.cyclic_s and (self.refresh_s or not self.state):
             raise ValueError("`cyclic_s` needs `state`, and takes the place of `refresh_s`")
         return self

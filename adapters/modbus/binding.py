@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from adapters import texts
 from adapters.modbus import codec
@@ -13,22 +13,15 @@ from cem.config.functions import Point
 from cem.config.validate import suggest
 from cem.errors import Refused
 from cem.model.points import Value
-from cem.model.schema import SPELT, Number, Schema
+from cem.model.schema import SPELT, Number, Scale, Schema
 
 Word = Annotated[int, Field(ge=0, le=0xFFFF), SPELT]
-
-
-def _not_zero(number: float) -> float:
-    if not number:
-        raise ValueError("a scale cannot be 0")
-    return number
 
 
 def _listed(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else [given]
 
 
-Scale = Annotated[Number, AfterValidator(_not_zero)]
 Mask = Annotated[int, Field(ge=1, lt=2**64)]
 Numbers = Annotated[
     tuple[int, ...], Field(min_length=1), BeforeValidator(_listed, json_schema_input_type=int | list[int])

@@ -5,7 +5,7 @@ import math
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import BeforeValidator, Field
 
 from adapters import texts
 from adapters.payload.query import Filter, Query
@@ -14,7 +14,7 @@ from cem.config.description import JsonText
 from cem.config.functions import Point
 from cem.errors import Refused
 from cem.model.points import Value
-from cem.model.schema import Number, Schema
+from cem.model.schema import Number, Scale, Schema
 
 MAX_TEXT = 1024
 _TRUTHS = {"true": True, "on": True, "1": True, "false": False, "off": False, "0": False}
@@ -32,12 +32,6 @@ def _all_spelt(given: Any) -> Any:
     return [spelt(one) for one in (given if isinstance(given, list | tuple) else [given])]
 
 
-def _not_zero(number: float) -> float:
-    if not number:
-        raise ValueError("a scale cannot be 0")
-    return number
-
-
 _Scalar = str | float | bool
 Spellings = Annotated[
     tuple[str, ...],
@@ -48,7 +42,7 @@ Text = Annotated[str, BeforeValidator(spelt, json_schema_input_type=_Scalar)]
 
 
 class Coding(Schema):
-    scale: Annotated[Number, AfterValidator(_not_zero)] = 1
+    scale: Scale = 1
     """The point's value is the device's times `scale`, plus `offset`."""
     offset: Number = 0
     values: dict[str, Spellings] = Field(default_factory=dict)

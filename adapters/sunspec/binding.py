@@ -15,7 +15,7 @@ from adapters.sunspec.setpoints import SETPOINTS
 from cem.config.functions import Point
 from cem.config.validate import suggest
 from cem.model.curve import Axis, Reference
-from cem.model.schema import ONE_OR_MORE, Count, Schema
+from cem.model.schema import ONE_OR_MORE, Count, Scale, Schema
 
 
 class SunSpecLink(ModbusLink):
@@ -30,7 +30,7 @@ class SunSpecBinding(Schema):
     """Points as `MODEL.NAME`. The first that the device implements counts."""
     minus: str | None = None
     """A point of the same model that is taken off, where a device has one for each direction."""
-    scale: registers.Scale = 1
+    scale: Scale = 1
     """Applied after the device's own scale factor."""
     word_order: WordOrder = "big"
     percent_or_fraction: bool = False

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
 
 from cem.model.docstrings import describe_fields
 
@@ -37,11 +37,18 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _not_zero(scale: float) -> float:
+    if not scale:
+        raise ValueError("a scale cannot be 0")
+    return scale
+
+
 # It must follow the bounds in an annotation, or they do not reach the JSON Schema.
 SPELT = BeforeValidator(read_number)
 ONE_OR_MORE = BeforeValidator(_listed, json_schema_input_type=str | list[str])
 
 Number = Annotated[float, SPELT]
+Scale = Annotated[Number, AfterValidator(_not_zero)]
 Size = Annotated[float, Field(ge=0), SPELT]
 Percent = Annotated[float, Field(ge=0, le=100), SPELT]
 Count = Annotated[int, Field(ge=0, le=1_000_000_000), SPELT]
