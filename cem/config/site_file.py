@@ -12,8 +12,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, Field, create_model
 
 from cem.config import roles
-from cem.config.device import DeviceConfig, parse_device
-from cem.config.device_profile import DeviceProfile
+from cem.config.device import DeviceConfig, Loaded, parse_device
 from cem.config.document import Section, load_yaml
 from cem.config.feeds import PriceFeed, WeatherFeed
 from cem.config.functions import requestable
@@ -23,7 +22,8 @@ from cem.config.references import LocalPath, Secret, reveal
 from cem.config.validate import Problems, check_version, suggest, validate
 from cem.errors import BadInput
 from cem.model.commitment import Terms
-from cem.model.schema import ONE_OR_MORE, SPELT, Name, Schema, Size
+from cem.model.quantities import Fuse, Power, Voltage
+from cem.model.schema import ONE_OR_MORE, SPELT, Name, Schema
 from cem.model.site import PhaseLimits, Site
 from cem.model.tariff import Tariff
 
@@ -53,11 +53,11 @@ class Location(Schema):
 class SiteKeys(Schema):
     id: Name
     timezone: Annotated[str, AfterValidator(_known_zone)] = "UTC"
-    nominal_voltage_v: Annotated[float, Field(ge=50), SPELT] = 230
+    nominal_voltage_v: Voltage = 230
     """Phase to neutral."""
-    import_limit_w: Size | None = None
-    export_limit_w: Size | None = None
-    fuse_a: Annotated[float, Field(ge=6), SPELT] | None = None
+    import_limit_w: Power | None = None
+    export_limit_w: Power | None = None
+    fuse_a: Fuse | None = None
     """The current that each phase of the connection may carry."""
     grid_code: Annotated[tuple[str, ...], ONE_OR_MORE] = ()
     """Shipped presets, or paths."""
@@ -187,10 +187,10 @@ def parse_site(section: Section) -> SiteConfig:
             fields: dict[str, Any] = {name: upstream_adapter(name).settings}
             model = create_model("Upstream", __base__=Schema, **fields)
             upstreams[name] = getattr(validate(model, section, {name: given[name]}), name)
-    profiles: dict[str, DeviceProfile] = {}
+    loaded: Loaded = {}
     for name, entry in section["devices"].sections().items():
         with problems.collecting():
-            devices[name] = roles.completed(parse_device(name, entry, profiles))
+            devices[name] = roles.completed(parse_device(name, entry, loaded))
     problems.raise_any()
 
     for protocol in dict.fromkeys(device.protocol for device in devices.values() if device.protocol):

@@ -2,6 +2,7 @@
 
 import io
 import json
+import random
 import zipfile
 
 from tests.faults.fuzz.samples import NOW, SITE
@@ -57,6 +58,12 @@ def project(members):
 
 def crowd():
     return "<KNX>" + "<a/>" * 2 * MIB + "</KNX>"
+
+
+def padded(xml):
+    """With so much that does not pack that the XML is within its limit."""
+    noise = random.Random(0).randbytes(len(xml) // 90)
+    return project({"P-1/project.xml": "<KNX/>", "P-1/0.xml": xml, "noise": noise})
 
 
 def registers(*words):
@@ -119,6 +126,10 @@ LARGE = {
         {"P-1.zip": archive({"project.xml": crowd(), "0.xml": crowd()})}
     ),
     "ets-project: zip": lambda: project({"P-1/project.xml": crowd(), "P-1/0.xml": crowd()}),
+    "ets-project: padded elements": lambda: padded("<KNX>" + "<a/>" * 15 * MIB),
+    "ets-project: padded nesting": lambda: padded("<a>" * 20 * MIB),
+    "ets-project: padded name": lambda: padded('<a b="' + "x" * 63 * MIB),
+    "ets-project: padded beyond the limit": lambda: padded(" " * 65 * MIB),
     "ets-xml: many elements": lambda: "<a>" + "<b/>" * 4_000_000,
     "ets-xml: many attributes": lambda: "<a " + each(1_300_000, 'a#="" ') + "/>",
     "ets-xml: many addresses": lambda: "<a>" + '<GroupAddress Address="1"/>' * 400_000,
@@ -154,6 +165,7 @@ LARGE = {
     "series: size": lambda: "0" * 65 * MIB,
     "series: wide characters": lambda: "\U0001f600" + "a" * 63 * MIB,
     "series: most blank lines": lambda: HEADER + "\n" * 2_490_000 + ROWS,
+    "series: most empty rows": lambda: HEADER + ",\n\n" * 1_245_000 + ROWS,
     "series: remarks": lambda: HEADER + ROWS + "x\n" * 2_000_000,
     "series: wide titles": lambda: ("a,b;c\td|" * 1900 + "\n") * 200,
     "series: columns without a decimal mark": lambda: wide(
@@ -168,6 +180,7 @@ LARGE = {
     "site: many values": lambda: "[" + "1," * 130_000 + "]",
     "site: many unknown keys": lambda: SITE + each(20_000, "devics#:\n").replace(":\n", ": 1\n")[: 250 * KIB],
     "site: many wrong devices": lambda: SITE + "devices:\n" + each(7000, "  d#: {role: pv, profile: x#}\n"),
+    "site: a slip after many devices": lambda: SITE + "devices:\n" + each(10_000, "  d#: {role: pv}\n") + "]",
     "site: size": lambda: "#" * MIB,
     "site: brackets behind closing ones": lambda: '["]",' * 40_000,
     "site: aliases": lambda: doubling("[#, #, #, #]"),
