@@ -11,7 +11,7 @@ from cem.model.commitment import Commitment
 from cem.model.price import Price
 from cem.model.request import Request
 from cem.planning.progress import Progress
-from cem.runtime.history import Days
+from cem.runtime.past_days import Days
 
 if TYPE_CHECKING:
     from cem.flexibility.deals import Deal

@@ -24,7 +24,7 @@ from cem.planning.guidance import Guidance, guide
 from cem.planning.outlook import Forecasts, Setting, forecast
 from cem.planning.problem import Problem, Situation
 from cem.runtime import standing
-from cem.runtime.history import as_series
+from cem.runtime.past_days import as_series
 from cem.runtime.plan_inputs import PlanInputs
 
 Document = dict[str, Any]

@@ -25,7 +25,7 @@ from cem.runtime.commitments import Commitments
 from cem.runtime.faults import Faults
 from cem.runtime.feed_in import FeedIn
 from cem.runtime.feeds import Feeds
-from cem.runtime.history import History
+from cem.runtime.past_days import PastDays
 from cem.runtime.plan_inputs import PlanInputs
 from cem.runtime.progress import ProgressKeeper
 from cem.runtime.store import Store
@@ -62,7 +62,7 @@ class Planner:
         self._commitments, self._show = commitments, show
         self.feeds = Feeds(config, store, timeline, faults)
         self.feed_in = FeedIn(config, store)
-        self._history = History(store)
+        self._past = PastDays(store)
         self._keeper = ProgressKeeper(store)
         self._progress = self._keeper.progress
         self._revision = 0
@@ -128,7 +128,7 @@ class Planner:
         if not self._plans:
             return
         self.feeds.tick()
-        quarter = self._history.add(wall, seconds, cycle, snapshot, self._weather_at(wall))
+        quarter = self._past.add(wall, seconds, cycle, snapshot, self._weather_at(wall))
         if quarter and self._config.tariff:
             self._progress.add_quarter(self._config.tariff, self._config.timezone, *quarter)
         if self._job is None and not self._keeper.job_is_starting:
@@ -169,7 +169,7 @@ class Planner:
             requests,
             wall,
             deepcopy(self._progress),
-            self._history.days(),
+            self._past.days(),
             self.feeds.buy,
             self.feeds.sell,
             self.feeds.weather,

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from cem.model.daytime import QUARTER_S
 from cem.runtime.archive.backfill import backfill
 from cem.runtime.faults import Faults
-from cem.runtime.history import PER_DAY
+from cem.runtime.past_days import PER_DAY
 from cem.runtime.store import Store
 from plugfest.demo.site import BATTERY_W, CAPACITY_WH, PEAKS_W
 

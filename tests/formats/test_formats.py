@@ -9,7 +9,7 @@ from pytest import approx
 from cem.runtime.archive import evidence
 from cem.runtime.archive.reader import read_history
 from cem.runtime.database import Database, read_journal
-from cem.runtime.history import History
+from cem.runtime.past_days import PastDays
 from deploy.raspberrypi.admin import archive
 from tests.formats.record import HOURS, START, WISHES, house_of, pool_of, record
 from tests.formats.sample import SAMPLES, outline, unpack
@@ -79,7 +79,7 @@ async def test_a_gateway_goes_on(sample, tmp_path):
         assert planner.feeds.weather.columns["outside_c"].tolist() == [18] * 13
         assert planner.feed_in.learnt["roof"].fits["reference"]["shed"].levels
         assert planner.guidance.problem.situation.progress.jobs["boiler"].done_s == approx(545, abs=5)
-        assert History(gateway.store).days()[str(int(START // 86400))]["pv_w"][40] == approx(7200, abs=1)
+        assert PastDays(gateway.store).days()[str(int(START // 86400))]["pv_w"][40] == approx(7200, abs=1)
 
         assert [(sale["id"], sale["status"]) for sale in bench.state["commitments"]] == [("r1", "applied")]
         assert gateway.commitments.accepted[0].target_w == (-1000, -1000)

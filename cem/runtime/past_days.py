@@ -25,7 +25,7 @@ LEAST_SEEN = 0.5
 Days = Mapping[str, Mapping[str, list[float | None]]]
 
 
-class History:
+class PastDays:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._quarter: int | None = None
