@@ -1,5 +1,6 @@
 """Who is calling, and whether they may call at all. Every route is behind this."""
 
+import asyncio
 import hmac
 import logging
 from collections import defaultdict
@@ -49,9 +50,13 @@ class Guard:
         self._port, self._login, self._on_loopback, self._clock = port, login, on_loopback, clock
         self._rates: dict[tuple[str | None, bool], Bucket] = defaultdict(lambda: Bucket(RATE_PER_S, BURST))
         self._failures = Bucket(FAILURES_PER_S, FAILURES_BURST)
+        self._turn = asyncio.Lock()
 
     @web.middleware
     async def middleware(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        # aiohttp would serve every call that has come, and the control step would wait for them all.
+        async with self._turn:
+            await asyncio.sleep(0)
         response: web.StreamResponse
         try:
             self._admit(request)

@@ -19,9 +19,11 @@ from plugfest.sim.inverter import Inverter
 from tests.faults.fast_time import really_sleep, run_fast
 from tests.faults.full_house import AUTUMN, CAR, EXPORT_W, IMPORT_W, SPRING, TARIFF, full_house
 from tests.faults.report import Report
-from tests.faults.troubles import TROUBLES, disk_is_full
+from tests.faults.troubles import CLOCK_JUMPS, TROUBLES, disk_is_full
 from tests.support.broker import Mosquitto
 
+SCENES, TROUBLES_PER_SCENE = 36, 5
+DECK = [trouble for trouble in TROUBLES for _ in range(1 if "broker" in trouble.__name__ else 2)]
 SECONDS, CALM_S = 200, 90
 # A limit is broken when it is missed for more than MOST_MISSED_S of any WINDOW_S.
 MOST_MISSED_S, WINDOW_S = 30, 60
@@ -180,15 +182,24 @@ class Scene:
         self.check(RECOVERS, False, f"{text} {details()}")
 
 
+def _dealt(deck, place):
+    """The deck is shuffled anew only when it is used up, so every card has its turn."""
+    round_number, place = divmod(place, len(deck))
+    return random.Random(f"deck {round_number}").sample(deck, len(deck))[place]
+
+
 def draw_script(seed):
-    """Up to six troubles, which overlap."""
-    chance, script = random.Random(f"script {seed}"), {}
-    for trouble in chance.choices(
-        list(TROUBLES), [3 if "device" in t.__name__ else 1 for t in TROUBLES], k=6
-    ):
-        begin, part = chance.randrange(5, SECONDS // 2), chance.choice(TROUBLES[trouble])
-        script[part] = (begin, begin + chance.randrange(10, SECONDS // 2 + 20), trouble, part)
-    return list(script.values())
+    """A clock jump and other troubles, which overlap unless they strike the same part."""
+    chance, script, free_at = random.Random(f"script {seed}"), [], {}
+    first = (seed - 1) * TROUBLES_PER_SCENE
+    troubles = [_dealt(DECK, first + place) for place in range(TROUBLES_PER_SCENE)]
+    for trouble in (_dealt(CLOCK_JUMPS, seed - 1), *troubles):
+        part = chance.choice(TROUBLES.get(trouble, ["clock"]))
+        begin = max(chance.randrange(5, SECONDS // 2), free_at.get(part, 0))
+        end = begin + chance.randrange(10, SECONDS // 2 + 20)
+        script.append((begin, end, trouble, part))
+        free_at[part] = end + 1
+    return script
 
 
 async def play(seed, report, script=None):
@@ -212,7 +223,7 @@ async def play(seed, report, script=None):
 
 def main(first=None, last=None):
     report = Report()
-    for seed in range(first or 1, (last or first or 14) + 1):
+    for seed in range(first or 1, (last or first or SCENES) + 1):
         story = run_fast(play(seed, report))
     if first and not last:
         print(*story, sep="\n")

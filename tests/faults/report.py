@@ -24,7 +24,7 @@ class Report:
 
     def print_and_exit(self):
         for name, count in sorted(self.counts.items()):
-            print(f"{count:>10}  {name}")
+            print(f"{count:>10.0f}  {name}")
         for name, details in self.findings:
             print(f"FAILED {name}: {details}")
         sys.exit(bool(self.findings))

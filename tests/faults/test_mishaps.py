@@ -1,3 +1,5 @@
+from collections import Counter
+
 from cem.control import power_limit, step
 from tests.faults import mishaps, troubles
 from tests.faults.fast_time import run_fast
@@ -10,13 +12,19 @@ def played(script):
     return report
 
 
+def test_the_usual_scenes_have_every_trouble_several_times():
+    drawn = Counter(row[2] for seed in range(1, mishaps.SCENES + 1) for row in mishaps.draw_script(seed))
+    assert min(drawn[trouble] for trouble in troubles.TROUBLES) >= 8
+    assert min(drawn[trouble] for trouble in troubles.CLOCK_JUMPS) >= 2
+
+
 def test_limits_hold_through_troubles_of_every_family_at_once():
     script = [
         (2, 20, troubles.device_garbles, "battery"),
         (4, 38, troubles.device_vanishes, "grid"),
         (5, 15, troubles.broker_garbles, "broker"),
         (6, 25, troubles.disk_is_full, "disk"),
-        (8, 30, troubles.clock_jumps, "clock"),
+        (8, 30, troubles.clock_jumps(-86400, synchronised=False), "clock"),
         (10, 11, troubles.requests_flood, "trader"),
         (27, 28, troubles.files_are_damaged, "files"),
     ]

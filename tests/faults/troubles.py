@@ -162,13 +162,18 @@ async def gateway_restarts(scene, _):
     yield
 
 
-@asynccontextmanager
-async def clock_jumps(scene, _):
-    jump_s, clock = scene.random.choice(JUMPS_S), scene.home.clock
-    clock.offset, clock.synced = clock.offset + jump_s, scene.random.random() < 0.3
-    scene.note(f"by {jump_s} s, synchronised: {clock.synced}")
-    yield
-    clock.offset, clock.synced = clock.offset - jump_s, True
+def clock_jumps(jump_s, synchronised):
+    """At its end, a time server puts the clock right again."""
+
+    @asynccontextmanager
+    async def trouble(scene, _):
+        clock = scene.home.clock
+        clock.offset, clock.synced = clock.offset + jump_s, synchronised
+        yield
+        clock.offset, clock.synced = clock.offset - jump_s, True
+
+    trouble.__name__ = f"clock jumps by {jump_s:+.0f} s, {'' if synchronised else 'not '}synchronised"
+    return trouble
 
 
 @asynccontextmanager
@@ -224,6 +229,6 @@ TROUBLES = {
     disk_is_full: ("disk",),
     files_are_damaged: ("files",),
     gateway_restarts: ("gateway",),
-    clock_jumps: ("clock",),
     requests_flood: ("trader",),
 }
+CLOCK_JUMPS = [clock_jumps(jump_s, synchronised) for jump_s in JUMPS_S for synchronised in (False, True)]
