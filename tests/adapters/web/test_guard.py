@@ -1,5 +1,6 @@
 import asyncio
 import logging
+from itertools import pairwise
 
 import pytest
 
@@ -81,3 +82,21 @@ async def test_no_token_is_logged_or_journalled(web, bench, caplog, line):
     writer.close()
     await web.ask("power_limit", LIMIT)
     assert token not in caplog.text + str(await bench.journal("request", "answer", "event"))
+
+
+async def test_other_work_has_a_turn_between_any_two_calls(web, monkeypatch):
+    admit, order = guard.Guard._admit, []
+    monkeypatch.setattr(guard.Guard, "_admit", lambda *call: (order.append("call"), admit(*call)))
+    await web.start()
+    writers = [(await asyncio.open_connection("127.0.0.1", web.port))[1] for _ in range(5)]
+    # Connections are accepted in order, so all are by the time of this answer.
+    await web.get(STATE)
+    order.clear()
+    for writer in writers:
+        writer.write(f"GET {STATE} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode() * 20)
+    while order.count("call") < 100:
+        order.append("other")
+        await asyncio.sleep(0)
+    for writer in writers:
+        writer.close()
+    assert ("call", "call") not in pairwise(order)
