@@ -19,7 +19,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 from unittest.mock import patch
 
-from cem.runtime import planner
+from cem.runtime import answers, past_days, planner
 from cem.runtime.archive import quarters
 from plugfest.sim.charger import Car
 from plugfest.sim.server import Unit
@@ -42,8 +42,14 @@ COMMANDS = {
 }
 # Low enough to bind at 144 steps a day, which the usual 50,000 would not.
 WRITES_PER_DAY = 100
-# The forecasts' quarter hours and the last answers grow up to their caps, by less than this.
-BLOCKS_PER_DAY, RESIDENT_MB = 1200, 10
+# Of the forecasts' days and the last answers. Their real caps would hide a leak for a month, and for years.
+DAYS_KEPT, ANSWERS_KEPT = 7, 50
+
+
+def allowed_writes(budget, seconds):
+    """A twentieth may come at once, but at least ten, and the rest over the day."""
+    burst = min(budget, max(10, budget / 20))
+    return burst + (budget - burst) * seconds / DAY_S
 
 
 class Census(NamedTuple):
@@ -126,23 +132,21 @@ class Month:
         return reply
 
     def judge_writes(self, seconds):
-        """Ten writes of so small a budget may come at once, and the rest over the day."""
-        allowed = 10 + (WRITES_PER_DAY - 10) * seconds / DAY_S
+        allowed = allowed_writes(WRITES_PER_DAY, seconds)
         for name, count in self.changes.items():
             self.report.most(f"most new commands to {name} between two counts", count)
             self.report.check("writes stay in the budget", count <= allowed, f"{name}: {count}")
         self.changes.clear()
 
-    def judge_growth(self, counts, period_s):
+    def judge_growth(self, counts):
         """The first third is for caches to fill. The rest is compared by halves, at their lowest."""
         settled = counts[len(counts) // 3 :]
         half = len(settled) // 2
         early, late = (
             Census(*map(min, zip(*part, strict=True))) for part in (settled[:half], settled[-half:])
         )
-        days = (len(settled) - half) * period_s / DAY_S
         # The latest plan varies by some thousand blocks, and an HTTP client may be connected.
-        allowed = Census(3000 + BLOCKS_PER_DAY * days, RESIDENT_MB, 2, 1, 2, 1)
+        allowed = Census(blocks=3000, resident_mb=10, sockets=2, files=1, tasks=2, threads=1)
         for name, first, last, more in zip(Census._fields, early, late, allowed, strict=True):
             self.report.check(f"{name} stay flat", last - first <= more, f"from {first} to {last}")
 
@@ -156,11 +160,13 @@ class Month:
 
 @contextmanager
 def _in_long_steps(step_s, plan_every_s):
-    """A step is no stall, and plans are few."""
+    """A step is no stall, plans are few, and what is capped is soon full."""
     with (
         patch.object(planner, "LEAST_GAP_S", plan_every_s),
         patch.object(planner, "MAX_STEP_S", 2 * step_s + 30),
         patch.object(quarters, "MAX_GAP_S", 2 * step_s + 30),
+        patch.object(past_days, "DAYS_KEPT", DAYS_KEPT),
+        patch.object(answers, "MAX_REMEMBERED", ANSWERS_KEPT),
         patch("plugfest.sim.house.STEP_S", step_s),
     ):
         yield
@@ -188,7 +194,7 @@ async def run(
                 counts.append(Census.take())
                 show(period + 1, counts[-1], dict(month.changes))
                 month.judge_writes(period_s)
-            month.judge_growth(counts, period_s)
+            month.judge_growth(counts)
             await month.judge_history(began)
     return month.report
 
