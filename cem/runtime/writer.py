@@ -212,7 +212,8 @@ class Writer:
 
     def _failed(self, point: str, wanted: Setpoint, error: Exception) -> None:
         tries = self._retries[point].tries + 1 if point in self._retries else 1
-        wait_s = min(MAX_RETRY_S, RETRY_S * 2 ** min(tries - 1, 10))
+        # A watchdog would lapse during a longer wait.
+        wait_s = min(MAX_RETRY_S, wanted.refresh_s, RETRY_S * 2 ** min(tries - 1, 10))
         self._retries[point] = _Retry(wanted.value, self._timeline.now() + wait_s, tries)
         # One lost frame is no failure; the next try will tell.
         if isinstance(error, Refused) or tries > 1:

@@ -96,6 +96,17 @@ async def test_the_watchdog_is_fed_and_takes_over_when_the_gateway_dies(bench):
     assert charger.current_a == 6
 
 
+async def test_a_refused_limit_is_tried_as_often_as_the_watchdog_is_fed(bench):
+    charger = Charger(Car())
+    charger.habits.refused_codes = {6, 16}
+    await bench.start({"grid": Meter(), "car": charger}, {"car": {"watchdog_s": 30}})
+    await bench.run(200, step=5)
+    assert "CurrentLimit" in bench.gateway.faults.active["car writes"]
+    charger.habits.refused_codes = set()
+    await bench.run(15, step=5)
+    assert "CurrentLimit" not in bench.gateway.faults.active.get("car writes", "")
+
+
 async def test_a_clean_stop_leaves_the_safe_current_for_the_next_car(bench):
     charger = Charger()
     await bench.start({"grid": Meter(), "car": charger}, site={"fuse_a": 25})
