@@ -12,7 +12,7 @@ from cem.control.cycle import Cycle
 from cem.control.devices import PHASES
 from cem.control.ranges import clamp
 from cem.control.trail import SETTLE_S, Trail
-from cem.model.points import CURRENTS, LIMIT, PHASE_POWERS, STORAGE_POWER, as_number
+from cem.model.points import CURRENTS, LIMIT, PHASE_POWERS, POWER, STORAGE_POWER, as_number
 
 # One bad frame from the meter is bridged; more is a lost meter.
 BRIDGE_S = 4
@@ -50,7 +50,9 @@ def measure(cycle: Cycle) -> None:
         if (power_w := device.drawn_w(cycle.voltage_v)) is not None:
             cycle.power_w[device.name] = power_w
         elif device.steerable:
-            cycle.power_w[device.name] = _assumed(cycle, device.name, 0)
+            # One that reports nonsense is not trusted to follow, so all that it draws counts as load.
+            doubted = POWER in device.state.reading.implausible
+            cycle.power_w[device.name] = 0 if doubted else _assumed(cycle, device.name, 0)
     cycle.measured_w = dict(cycle.power_w)
     if cycle.meter:
         cycle.load_w = _estimate(cycle, 0, cycle.meter.power_w)

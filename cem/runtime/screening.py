@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from cem.config.device import DeviceConfig
 from cem.model import points
-from cem.model.assets import Pv
+from cem.model.assets import EvCharger, Pv
 from cem.model.points import Value, as_number
 from cem.model.reading import Reading
 
@@ -13,6 +13,8 @@ SWAPPED = {"metering.EnergyImport": "metering.EnergyExport", "metering.EnergyExp
 # No device gives this many times its rating, and no counter runs faster than this.
 OVERLOAD = 2
 MAX_COUNTER_W = 1e8
+# A charger can give more than its site file lets it, up to the rating of its plug.
+PLUG_A = 63
 # A counter that has disagreed with its past for this long has been reset or replaced.
 NEW_COUNTER_S = 6 * 3600
 
@@ -37,6 +39,10 @@ class Screen:
         screened = replace(screened, implausible=reading.implausible | doubtful)
         if (most_w := self._most_w(screened)) and abs(screened.number(points.POWER) or 0) > OVERLOAD * most_w:
             screened = replace(screened, implausible=screened.implausible | {points.POWER})
+        if self._has_impossible_current(screened):
+            # Its power is noise then too, even when it happens to be in range.
+            metered = {points.POWER, *points.CURRENTS} & values.keys()
+            screened = replace(screened, implausible=screened.implausible | metered)
         return _inverted(screened) if self._config.wiring.invert else screened
 
     def _plausible(self, name: str, number: float | None, now: float) -> bool:
@@ -53,6 +59,13 @@ class Screen:
             reading.number(points.RATED_W) or 0,
             reading.number(points.RATED_VA) or 0,
             self._peak_w,
+        )
+
+    def _has_impossible_current(self, reading: Reading) -> bool:
+        asset = self._config.asset
+        return isinstance(asset, EvCharger) and any(
+            abs(as_number(reading.values.get(point)) or 0) > OVERLOAD * max(PLUG_A, asset.max_current_a)
+            for point in points.CURRENTS
         )
 
     def _counts_on(self, name: str, total: float, now: float) -> bool:

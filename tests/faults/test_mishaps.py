@@ -6,9 +6,9 @@ from tests.faults.fast_time import run_fast
 from tests.faults.report import Report
 
 
-def played(script):
+def played(script, seed=1):
     report = Report()
-    run_fast(mishaps.play(1, report, script))
+    run_fast(mishaps.play(seed, report, script))
     return report
 
 
@@ -29,6 +29,11 @@ def test_limits_hold_through_troubles_of_every_family_at_once():
         (27, 28, troubles.files_are_damaged, "files"),
     ]
     assert not played(script).findings
+
+
+def test_a_charger_that_reads_noise_does_not_make_the_others_swing():
+    report = played([(5, 45, troubles.device_reads_noise, "car")], seed=14)
+    assert not report.findings and report.counts["seconds with a limit missed"] <= 8
 
 
 def test_a_gateway_that_keeps_no_limit_is_noticed(monkeypatch):
