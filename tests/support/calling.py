@@ -1,5 +1,6 @@
 """A drawn site with a known day, on which published offers are called through the real gateway."""
 
+import math
 import random
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -7,6 +8,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from cem.flexibility.indicator import Indicator
+from cem.runtime import planner
 from plugfest.sim.battery import Battery
 from plugfest.sim.charger import Car, Charger
 from plugfest.sim.heat_pump import STANDBY_W, HeatPump
@@ -20,6 +22,8 @@ PUMP = {"power_w": 2500, "cop": 3.2, "store": STORE, "reaction_s": 1}
 DUE_H = 7
 # The gateway acts a step after it has seen a change, so the steps are short where a quarter hour begins.
 FINE_S, COARSE_S = [1] * 5 + [2, 3, 5, 15] + [30] * 27 + [10] * 6, [1, 1, 3, 55] + [60] * 14
+# Fewer chances to correct, which makes a call harder to meet.
+SPARSE_S = [1, 1, 1, 2, 10] + [45] * 19 + [20, 10]
 
 
 def clock_time(hour):
@@ -156,8 +160,11 @@ def drawn_day(chance):
     return day
 
 
-async def call_an_offer(bench, seed, patch):
-    """Return what was called, its largest error as a share, and the limits that were broken."""
+async def call_an_offer(bench, seed, patch, quick=False):
+    """Return what was called, its largest error as a share, and the limits that were broken.
+
+    A `quick` run judges the same call in the same way, but the gateway has fewer steps and plans.
+    """
     chance = random.Random(seed)
     day = drawn_day(chance)
     await day.begin(bench)
@@ -186,9 +193,16 @@ async def call_an_offer(bench, seed, patch):
     )
     if asked.statuses[0] != "accepted":
         return called, 1, [asked.reason]
-    errors = []
+    if quick:
+        # Nothing that is shown or recorded is judged.
+        patch.setattr(bench.gateway, "_publish", lambda: None)
+        patch.setattr(bench.gateway.recorder, "tick", lambda *_: None)
+    errors, called_s, gap_s = [], SPARSE_S if quick else FINE_S, planner.LEAST_GAP_S
     for step in range(4 * DUE_H + 1):
         inside = first <= step < first + minutes // 15
-        grid_w = await day.run_quarter(FINE_S if inside else COARSE_S)
+        # It still plans as the call begins and ends, and once an hour.
+        plans = not quick or step in (first, first + minutes // 15) or step % 4 == 2
+        patch.setattr(planner, "LEAST_GAP_S", gap_s if plans else math.inf)
+        grid_w = await day.run_quarter(called_s if inside else COARSE_S)
         errors += [abs(grid_w - offers["baseline_w"][step] - power_w) / abs(power_w)] * inside
     return called, max(errors), day.broken_limits()
