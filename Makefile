@@ -21,7 +21,7 @@ bench: $(VENV)/.dev
 	@for name in $(BENCH); do echo "== $$name"; $(BIN)/python -m tests.bench.$$name || exit; done
 
 faults: $(VENV)/.dev
-	@for name in kills mishaps month fuzz; do echo "== $$name"; $(BIN)/python -m tests.faults.$$name || exit; done
+	@for name in kills mishaps month seconds fuzz; do echo "== $$name"; $(BIN)/python -m tests.faults.$$name || exit; done
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

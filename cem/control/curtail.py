@@ -25,6 +25,14 @@ class _Share:
 
 
 @dataclass(frozen=True)
+class _Own:
+    """One inverter's share, and the bound on the grid's power that it was for."""
+
+    pct: float
+    grid_w: float
+
+
+@dataclass(frozen=True)
 class _Response:
     """How an inverter has answered its limit. Powers here are output, so positive."""
 
@@ -107,7 +115,8 @@ def _hold_tier(cycle: Cycle, inverters: list[Inverter], grid: Range, yielding_w:
         pct = cycle.remember(
             _group(inverters), _Share(_share_pct(cycle, inverters, responses, allowed_w))
         ).pct
-    _command(cycle, inverters, pct, grid.low_cause)
+    for inverter in inverters:
+        _command(cycle, [inverter], *_sparing(cycle, inverter, pct, grid))
     for inverter in steerable:
         response, cap_pct = responses[inverter.name], _cap_pct(cycle, inverter)
         limit_w = inverter.rating_w * min(pct, cap_pct) / 100
@@ -121,6 +130,14 @@ def _hold_tier(cycle: Cycle, inverters: list[Inverter], grid: Range, yielding_w:
             cycle.power_w[inverter.name] = min(cycle.power_w[inverter.name], -limit_w)
         else:
             cycle.power_w[inverter.name] = max(cycle.power_w[inverter.name], -limit_w - response.offset_w)
+
+
+def _sparing(cycle: Cycle, inverter: Inverter, pct: float, grid: Range) -> tuple[float, Cause]:
+    """Each rise of the share brings on another fall, which no write budget may delay. So the rise waits."""
+    last, cause = cycle.recall(_Own, inverter.name), grid.low_cause
+    if last and inverter.state.spent and last.pct < pct and last.grid_w <= grid.low:
+        pct, cause = last.pct, replace(cause, text=f"{cause.text}, until its write budget recovers")
+    return cycle.remember(inverter.name, _Own(pct, grid.low)).pct, cause
 
 
 def _share_pct(

@@ -133,6 +133,37 @@ async def test_the_budget_delays_neither_a_tighter_limit_nor_a_release(bench):
     assert ((await bench.ask("power_limit", {})).status, roof.limit_pct) == ("applied", None)
 
 
+async def swinging_under_an_export_limit(bench, writes_per_day):
+    roof = Inverter(10000)
+    house = await bench.start({"grid": Meter(), "roof": roof}, {"roof": {"writes_per_day": writes_per_day}})
+    house.sun["roof"] = 0.9
+    await bench.ask("power_limit", {"ExportLimitW": 2000}, revert=7200)
+    for load_w in (9000, 1000) * 12:
+        house.load_w = load_w
+        await bench.run(10)
+        assert house.grid_w > -2100
+    return house, roof
+
+
+async def test_a_swinging_load_wears_out_no_inverter_and_the_end_of_the_limit_frees_it(bench):
+    house, roof = await swinging_under_an_export_limit(bench, 100)
+    assert bench.gateway.workers["roof"].writer.writes <= 12
+    house.load_w = 9000
+    await bench.run(10)
+    assert roof.limit_pct == approx(30, abs=1) and "until its write budget recovers" in str(bench.state)
+    assert ((await bench.ask("power_limit", {})).status, roof.limit_pct) == ("applied", None)
+
+
+async def test_an_inverter_follows_the_load_again_once_its_budget_has_recovered(bench):
+    house, roof = await swinging_under_an_export_limit(bench, 200)
+    house.load_w = 5000
+    await bench.run(10)
+    assert roof.limit_pct == approx(30, abs=1)
+    await bench.run(5000, step=50)
+    await bench.run(10)
+    assert roof.limit_pct == approx(70, abs=1)
+
+
 async def test_self_consumption_stays_inside_the_budget_and_protection_beats_it(bench):
     battery = Battery(10000, 5000)
     house = await bench.start({"grid": Meter(), "battery": battery}, {"battery": {"writes_per_day": 200}})
