@@ -4,10 +4,12 @@ import json
 import sqlite3
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 from cem.errors import JobFailed
+from cem.runtime.salvage import salvage
 from cem.runtime.sqlite import Damaged, SqliteFile, classified, reading
 
 FILE_NAME = "cem.db"
@@ -47,13 +49,19 @@ class Database(SqliteFile):
             raise classified(error) from None
 
     def rescue(self) -> Records:
-        """Where `load` fails: the records, if at least they are whole. It writes nothing."""
-        try:
-            with reading(self.path, SCHEMA_VERSION, alone=True) as connection:
-                return _records(connection, "PRAGMA quick_check(records)")
-        except (sqlite3.Error, ValueError, TypeError, Damaged):
-            self._unread = True
-            return defaultdict(dict)
+        """Where `load` fails: the records that can still be read. It writes nothing."""
+        self._unread = True
+        with (
+            suppress(sqlite3.Error, ValueError),
+            reading(self.path, SCHEMA_VERSION, alone=True) as connection,
+        ):
+            try:
+                records = _records(connection, "PRAGMA quick_check(records)")
+            except (sqlite3.Error, ValueError, TypeError, Damaged):
+                return salvage(connection)
+            self._unread = False
+            return records
+        return defaultdict(dict)
 
     def commit(self, changes: Mapping[tuple[str, str], Any], journal: Iterable[JournalRow]) -> None:
         """All or nothing. A change to None deletes."""
@@ -89,7 +97,7 @@ class Database(SqliteFile):
 
 def _records(connection: sqlite3.Connection, check: str) -> Records:
     if (verdict := connection.execute(check).fetchone()[0]) != "ok":
-        raise Damaged(verdict)
+        raise Damaged(verdict.splitlines()[-1])
     records: Records = defaultdict(dict)
     for kind, key, value in connection.execute("SELECT kind, key, value FROM records ORDER BY rowid"):
         records[kind][key] = json.loads(value)

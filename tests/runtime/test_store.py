@@ -1,3 +1,4 @@
+import random
 import sqlite3
 from contextlib import closing
 
@@ -65,6 +66,51 @@ async def test_damage_in_the_journal_costs_no_request(bench):
     assert in_force(bench) == [asked.id] and "cem.db.damaged-1" in bench.state["faults"]["damaged store"]
     with closing(Database(path)) as new:
         assert len(new.load()["request"]) == 1
+
+
+def spoil_page_with(path, text):
+    content = bytearray(path.read_bytes())
+    start = content.index(text) // Database.PAGE_BYTES * Database.PAGE_BYTES
+    content[start : start + Database.PAGE_BYTES] = b"\x55" * Database.PAGE_BYTES
+    path.write_bytes(content)
+
+
+async def test_damage_among_other_records_costs_no_request(bench):
+    await bench.start({"roof": Inverter(10000)})
+    for number in range(40):
+        bench.gateway.store.put("filler", str(number), f"filler {number} " * 20)
+    asked = await bench.ask("power_limit", {"WMaxLimPct": 40}, revert=600)
+    await bench.stop()
+    spoil_page_with(bench.folder / "state/cem.db", b"filler 20 ")
+    await bench.boot()
+    assert in_force(bench) == [asked.id] and "damaged store" in bench.state["faults"]
+    assert 30 < len(bench.gateway.store.all("filler")) < 40
+    await bench.run(601, step=601)
+    assert in_force(bench) == []
+
+
+@pytest.mark.parametrize("lost", ["timeline", "counter"])
+async def test_no_request_is_rescued_without_its_timeline_and_its_count(bench, lost):
+    await limited(bench)
+    await bench.stop()
+    with closing(sqlite3.connect(bench.folder / "state/cem.db")) as connection, connection:
+        connection.execute("UPDATE records SET value = '{' WHERE kind = ?", (lost,))
+    await bench.boot()
+    assert in_force(bench) == [] and "damaged store" in bench.state["faults"]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_whatever_page_is_lost_the_rescued_records_are_as_they_were_written(tmp_path, seed):
+    chance, path = random.Random(seed), tmp_path / "cem.db"
+    written = {("feeds", str(number)): "x" * chance.choice([5, 200, 3000]) for number in range(40)}
+    written["timeline", "mark"] = 1
+    with closing(Database(path)) as database:
+        database.commit(written, ())
+    with path.open("r+b") as file:
+        file.seek(chance.randrange(0, path.stat().st_size, Database.PAGE_BYTES))
+        file.write(chance.randbytes(Database.PAGE_BYTES))
+    rescued = Database(path).rescue()
+    assert {(kind, key): v for kind in rescued for key, v in rescued[kind].items()}.items() <= written.items()
 
 
 async def test_records_that_were_unreadable_at_the_start_never_mix_with_later_ones(bench):
