@@ -28,7 +28,7 @@ LONGEST_STEPS = 96
 # Calls of these lengths are worked out first. They rule out most others as records.
 LADDER = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 80, 96)
 # How many values an array may have, which bounds the memory.
-BATCH = 120_000
+BATCH = 50_000
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ Machine = Heater | Pieces | Blocks
 # No real battery is steered exactly to its limits, so this share at either end is not sold.
 UNSURE = 0.015
 # How many values an array over scenarios may have. A dozen of them make the gateway's peak of memory.
-RISKED_BATCH = 40_000
+RISKED_BATCH = 16_000
 
 
 @dataclass(frozen=True)

@@ -146,9 +146,10 @@ async def latency(folder, count="500"):
             path.write_text(json.dumps(content))
             for name, prelude in (("full house", ""), ("while the planner never rests", EAGER_PLANNER)):
                 listener.messages.clear()
-                with running(path, prelude):
+                with running(path, prelude) as gateway:
                     await until(lambda: listener.texts("plan"), 120)
                     show(name, await delays_ms(listener, inverter, int(count)))
+                    print(f"  at most {peak_mb(gateway):.0f} MB in {len(listener.texts('plan'))} plans")
 
 
 async def devices(folder, *counts):
