@@ -80,12 +80,9 @@ def offset_w(cycle: Cycle, inverter: Inverter) -> float:
 
 def cap_open_loop(cycle: Cycle, inverters: list[Inverter], grid: Range) -> None:
     """Without a meter, PV alone must stay within the export limit."""
-    _command(
-        cycle,
-        inverters,
-        _safe_pct(cycle, inverters, grid),
-        Cause(f"{grid.low_cause.text}, without a grid meter"),
-    )
+    pct, cause = _safe_pct(cycle, inverters, grid), Cause(f"{grid.low_cause.text}, without a grid meter")
+    for inverter in inverters:
+        _command(cycle, inverter, pct, cause)
 
 
 def hold_export(cycle: Cycle, inverters: list[Inverter], grid: Range) -> None:
@@ -116,7 +113,7 @@ def _hold_tier(cycle: Cycle, inverters: list[Inverter], grid: Range, yielding_w:
             _group(inverters), _Share(_share_pct(cycle, inverters, responses, allowed_w))
         ).pct
     for inverter in inverters:
-        _command(cycle, [inverter], *_sparing(cycle, inverter, pct, grid))
+        _command(cycle, inverter, *_sparing(cycle, inverter, pct, grid))
     for inverter in steerable:
         response, cap_pct = responses[inverter.name], _cap_pct(cycle, inverter)
         limit_w = inverter.rating_w * min(pct, cap_pct) / 100
@@ -212,34 +209,33 @@ def _safe_pct(cycle: Cycle, inverters: list[Inverter], grid: Range) -> float:
     return clamp(math.floor(1000 * (-grid.low - loose_w) / peers_w) / 10, 0, 100)
 
 
-def _command(cycle: Cycle, inverters: list[Inverter], share_pct: float, cause: Cause) -> None:
-    for inverter in inverters:
-        limits = [
-            limit
-            for limit in cycle.limits
-            if limit.kind != "import" and (inverter.asset.flexible or not limit.cause.request)
-        ]
-        options = [(limit.value, limit.cause) for limit in limits if limit.kind == "generation"]
-        if inverter.rating_w and share_pct < 100:
-            # A hybrid inverter's limit is on its AC side, behind which the battery has taken its part.
-            behind_pct = 100 * battery_behind(cycle, inverter.name) / inverter.rating_w
-            options.append((clamp(round(share_pct - behind_pct, 3), 0, 100), cause))
-        plant_w = sum(i.rating_w for i in cycle.inverters)
-        if options or any(limit.value < plant_w for limit in limits):
-            # If the gateway dies, the limit stays as long as any of its causes would have.
-            until = max((limit.cause.until for limit in limits), default=cycle.now + LEASE_S)
-        else:
-            # Only a loop in the gateway can need a limit here, and without the gateway none would lift it.
-            until = min(cycle.now + LEASE_S, cycle.ranges[inverter.name].low_cause.until)
-        tightest_pct = min((pct for pct, _ in options), default=100)
-        allowed = cycle.ranges[inverter.name]
-        if inverter.rating_w and (cap_pct := _cap_pct(cycle, inverter)) < tightest_pct - DEADBAND_PCT:
-            options.append((round(cap_pct, 1), allowed.low_cause))
-        if options:
-            pct, why = min(options, key=lambda option: option[0])
-            cycle.setpoints[inverter.name][LIMIT] = Setpoint(pct, why.text, until, bounds=(0, pct))
-        if inverter.name in cycle.reserve_caps:
-            _command_for_reserve(cycle, inverter, options, until)
+def _command(cycle: Cycle, inverter: Inverter, share_pct: float, cause: Cause) -> None:
+    limits = [
+        limit
+        for limit in cycle.limits
+        if limit.kind != "import" and (inverter.asset.flexible or not limit.cause.request)
+    ]
+    options = [(limit.value, limit.cause) for limit in limits if limit.kind == "generation"]
+    if inverter.rating_w and share_pct < 100:
+        # A hybrid inverter's limit is on its AC side, behind which the battery has taken its part.
+        behind_pct = 100 * battery_behind(cycle, inverter.name) / inverter.rating_w
+        options.append((clamp(round(share_pct - behind_pct, 3), 0, 100), cause))
+    plant_w = sum(i.rating_w for i in cycle.inverters)
+    if options or any(limit.value < plant_w for limit in limits):
+        # If the gateway dies, the limit stays as long as any of its causes would have.
+        until = max((limit.cause.until for limit in limits), default=cycle.now + LEASE_S)
+    else:
+        # Only a loop in the gateway can need a limit here, and without the gateway none would lift it.
+        until = min(cycle.now + LEASE_S, cycle.ranges[inverter.name].low_cause.until)
+    tightest_pct = min((pct for pct, _ in options), default=100)
+    allowed = cycle.ranges[inverter.name]
+    if inverter.rating_w and (cap_pct := _cap_pct(cycle, inverter)) < tightest_pct - DEADBAND_PCT:
+        options.append((round(cap_pct, 1), allowed.low_cause))
+    if options:
+        pct, why = min(options, key=lambda option: option[0])
+        cycle.setpoints[inverter.name][LIMIT] = Setpoint(pct, why.text, until, bounds=(0, pct))
+    if inverter.name in cycle.reserve_caps:
+        _command_for_reserve(cycle, inverter, options, until)
 
 
 def _command_for_reserve(
