@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import get_args
 
-from cem.cli.output import print_table, worded
+from cem.cli.output import add_json_flag, print_table, worded
 from cem.config.site_file import load_site
 from cem.errors import JobFailed
 from cem.runtime.archive.files import FOLDER
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_formats(parser: argparse.ArgumentParser) -> None:
     formats = parser.add_mutually_exclusive_group()
-    formats.add_argument("--json", action="store_true", help="print one JSON document")
+    add_json_flag(formats)
     formats.add_argument("--csv", action="store_true", help="print CSV")
 
 
