@@ -17,7 +17,7 @@ The gateway is not running. Check the site, and start it:
   sudo systemctl start cem"""
 FIRST_STEPS = """\
 There is no site file yet, so the gateway is not running. Next:
-  sudo cem init ADDRESS... --out /etc/cem/site.yaml   # writes it from your devices
+  sudo cem init ADDRESS... --out /etc/cem/site.yaml      # writes it from your devices
   sudo cem doctor /etc/cem/site.yaml                     # checks it against them
   sudo systemctl start cem                               # from then on it also starts at boot"""
 
